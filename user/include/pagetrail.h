@@ -1,0 +1,152 @@
+/*
+ * libpagetrail reads page reference traces: .ptrail files, directories of
+ * segments and every foreign format that the pagetrail command reads.
+ *
+ * Functions that can fail return a negative errno value and leave a message
+ * for pagetrail_error(). A trace belongs to one thread at a time.
+ *
+ * Later releases may add members to the end of pagetrail_options,
+ * pagetrail_info, pagetrail_batch, pagetrail_snapshot and pagetrail_space.
+ * The structures that come in arrays never change.
+ */
+#ifndef PAGETRAIL_H
+#define PAGETRAIL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/*
+ * A reference is a 64-bit key that identifies a page. Where a trace knows its
+ * processes, the key holds an address space id above the page number.
+ */
+#define PAGETRAIL_PAGE_BITS 45
+#define PAGETRAIL_SPACE(key) ((uint32_t)((key) >> PAGETRAIL_PAGE_BITS))
+#define PAGETRAIL_PAGE(key) ((key) & ((UINT64_C(1) << PAGETRAIL_PAGE_BITS) - 1))
+
+/* Base pages in one entry of pagetrail_snapshot.huge. */
+#define PAGETRAIL_HUGE_PAGES 512
+
+enum pagetrail_permission {
+	PAGETRAIL_READ = 1,
+	PAGETRAIL_WRITE = 2,
+	PAGETRAIL_EXECUTE = 4,
+	PAGETRAIL_SHARED = 8,
+};
+
+struct pagetrail_mapping {
+	uint64_t start, end;  /* byte addresses; end is exclusive */
+	uint64_t offset;      /* of start, in the file */
+	uint32_t permissions; /* enum pagetrail_permission */
+	const char *path;     /* arbitrary bytes; "" for anonymous memory */
+	const char *build_id; /* hexadecimal; "" if there is none */
+};
+
+/* An address space as it stood at one moment. An exec starts a new one. */
+struct pagetrail_space {
+	uint32_t id;
+	uint32_t pid, parent_pid;
+	const char *name; /* arbitrary bytes */
+	size_t mapping_count;
+	const struct pagetrail_mapping *mappings; /* in address order */
+};
+
+struct pagetrail_process {
+	const struct pagetrail_space *space;
+	uint64_t accessed, resident; /* pages, before any reduction */
+};
+
+enum pagetrail_snapshot_flag {
+	PAGETRAIL_LATE = 1,	 /* over half an interval behind, or after skipped harvests */
+	PAGETRAIL_STRETCHED = 2, /* the interval was lengthened to limit overhead */
+	PAGETRAIL_GAP = 4,	 /* nothing was recording for a time before it */
+	PAGETRAIL_UNFLUSHED = 8, /* the TLB may have hidden pages in constant use */
+	PAGETRAIL_PAUSED = 16,	 /* the target was stopped for the harvest */
+};
+
+struct pagetrail_snapshot {
+	uint64_t index;
+	uint64_t interval_ns;	     /* real time since the previous harvest */
+	uint64_t cost_ns;	     /* duration of this harvest */
+	uint64_t blind_ns;	     /* longest time in which a first touch could be lost */
+	uint64_t accessed, resident; /* pages, before any reduction */
+	uint64_t unclearable;	     /* pages left out because their bit cannot be cleared */
+	uint64_t skipped;	     /* harvests that were due before this one and did not run */
+	uint32_t flags;		     /* enum pagetrail_snapshot_flag */
+	size_t huge_count;
+	const uint64_t *huge; /* first key of each huge page that was accessed */
+};
+
+/* One whole snapshot in its scan order, or a stretch of an ordered trace. */
+struct pagetrail_batch {
+	size_t count;
+	const uint64_t *pages;
+	const uint8_t *writes; /* 1 for a write; NULL if the batch has no marks */
+	/*
+	 * Virtual time counts references before any reduction. The batch stands
+	 * for the `span` references that follow the first `tick`. Reference i has
+	 * the time ticks[i], or tick + i + 1 if ticks is NULL. In a snapshot, all
+	 * have the time tick + span.
+	 */
+	const uint64_t *ticks;
+	uint64_t tick, span;
+	uint64_t time_ns;			   /* since the recording began, or 0 */
+	const struct pagetrail_snapshot *snapshot; /* NULL in an ordered trace */
+	size_t process_count;
+	const struct pagetrail_process *processes; /* in order of address space id */
+};
+
+/* Zero the structure and set `size`; a zero member means its default. */
+struct pagetrail_options {
+	size_t size;		       /* sizeof(struct pagetrail_options) */
+	const char *format;	       /* NULL: detect it */
+	uint64_t page_size;	       /* re-block to this many bytes */
+	uint64_t start_ns, end_ns;     /* keep times in [start, end) */
+	uint64_t start_tick, end_tick; /* skip start_tick references; stop after end_tick */
+	uint32_t pid;		       /* keep this process only */
+	bool skip_damaged;	       /* warn of a damaged frame instead of failing */
+};
+
+struct pagetrail_info {
+	const char *format;
+	uint64_t page_size;
+	bool has_snapshots, has_time, has_writes, has_processes;
+	/* Smallest memory, in pages, at which no reduction alters LRU or OPT; 0 if none. */
+	uint64_t lru_exact_from, opt_exact_from;
+	/* These two are final once pagetrail_next() has returned 0. */
+	bool truncated;
+	uint64_t lost_frames;
+};
+
+struct pagetrail_trace;
+
+/* Opens a file, a directory of segments or "-". `options` may be NULL. */
+int pagetrail_open(const char *path, const struct pagetrail_options *options,
+		   struct pagetrail_trace **trace);
+
+/*
+ * Returns 1 and the next batch, 0 at the end, or an error. The batch and all
+ * that it points to last until the next call on this trace. It may be empty.
+ */
+int pagetrail_next(struct pagetrail_trace *trace, const struct pagetrail_batch **batch);
+
+const struct pagetrail_info *pagetrail_describe(struct pagetrail_trace *trace);
+
+/* Accepts NULL. */
+void pagetrail_close(struct pagetrail_trace *trace);
+
+/* The message for this thread's last failure. It may quote bytes from the input. */
+const char *pagetrail_error(void);
+
+/* Sets the process-wide receiver of warnings. Without one they are dropped. */
+void pagetrail_on_warning(void (*handler)(const char *message));
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

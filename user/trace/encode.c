@@ -1,0 +1,258 @@
+#include "trace/codec.h"
+
+void encoder_start_frame(struct encoder *encoder, bool is_key)
+{
+	struct buffer *out = &encoder->out;
+
+	if (is_key)
+		space_table_clear(&encoder->spaces);
+	history_clear(&encoder->history);
+	map_clear(&encoder->dictionary);
+	encoder->dictionary_full = false;
+	put_varint(out, encoder->position.number++);
+	put_byte(out, is_key);
+	put_varint(out, encoder->position.tick);
+	put_varint(out, encoder->position.time);
+	put_varint(out, encoder->position.snapshot);
+}
+
+/* Writes a count, then the mappings of `space` that `other` lacks. */
+static void put_missing_mappings(struct encoder *encoder, const struct pagetrail_space *space,
+				 const struct pagetrail_space *other, bool whole)
+{
+	struct buffer *items = &encoder->scratch;
+	uint64_t count = 0, previous = 0;
+
+	items->n = 0;
+	for (size_t i = 0; space && i < space->mapping_count; i++) {
+		const struct pagetrail_mapping *mapping = &space->mappings[i];
+		const struct pagetrail_mapping *twin =
+			other ? space_find(other, mapping->start) : NULL;
+
+		if (twin && mapping_equal(mapping, twin))
+			continue;
+		count++;
+		put_varint(items, mapping->start - previous);
+		previous = mapping->start;
+		if (!whole)
+			continue;
+		put_varint(items, mapping->end - mapping->start);
+		put_varint(items, mapping->offset);
+		put_varint(items, mapping->permissions);
+		put_string(items, mapping->path);
+		put_string(items, mapping->build_id);
+	}
+	put_varint(&encoder->out, count);
+	put_bytes(&encoder->out, items->v, items->n);
+}
+
+static int put_space(struct encoder *encoder, const struct pagetrail_space *space)
+{
+	const struct pagetrail_space *known = space_table_get(&encoder->spaces, space->id);
+	struct buffer *out = &encoder->out;
+
+	if (known == space)
+		return 0;
+	if (!known || known->pid != space->pid || known->parent_pid != space->parent_pid ||
+	    strcmp(known->name, space->name) != 0) {
+		put_byte(out, RECORD_SPACE);
+		put_varint(out, space->id);
+		put_varint(out, space->pid);
+		put_varint(out, space->parent_pid);
+		put_string(out, space->name);
+		known = NULL;
+	}
+	put_byte(out, RECORD_MAPPINGS);
+	put_varint(out, space->id);
+	put_missing_mappings(encoder, known, space, false);
+	put_missing_mappings(encoder, space, known, true);
+	return space_table_put(&encoder->spaces, space);
+}
+
+/* Stores the set itself or its difference from the previous one, whichever has fewer runs. */
+static int put_changing_set(struct encoder *encoder, const struct pageset *set,
+			    struct pageset *previous)
+{
+	bool as_difference;
+
+	if (pageset_count(set) > SNAPSHOT_PAGES_MAX)
+		return fail(E2BIG, "a snapshot can hold at most %" PRIu64 " pages",
+			    SNAPSHOT_PAGES_MAX);
+	TRY(pageset_combine(&encoder->difference, set, SET_SYMMETRIC_DIFFERENCE, previous));
+	as_difference = pageset_count_runs(&encoder->difference) < pageset_count_runs(set) &&
+			pageset_count(&encoder->difference) <= SNAPSHOT_PAGES_MAX;
+	put_byte(&encoder->out, as_difference);
+	put_set(&encoder->out, as_difference ? &encoder->difference : set);
+	return pageset_copy(previous, set);
+}
+
+static void put_change(struct buffer *out, uint64_t value, uint64_t *previous)
+{
+	put_varint(out, zigzag(value - *previous));
+	*previous = value;
+}
+
+static int put_snapshot(struct encoder *encoder, const struct pagetrail_batch *batch,
+			uint64_t elapsed)
+{
+	const struct pagetrail_snapshot *snapshot = batch->snapshot;
+	uint64_t unit = encoder->header.time_unit_ns;
+	struct buffer *out = &encoder->out;
+
+	put_change(out, snapshot->index, &encoder->position.snapshot);
+	encoder->position.snapshot++;
+	put_varint(out, zigzag(snapshot->interval_ns / unit - elapsed));
+	put_varint(out, snapshot->cost_ns / unit);
+	put_varint(out, snapshot->blind_ns / unit);
+	put_varint(out, zigzag(batch->span - snapshot->accessed));
+	put_change(out, snapshot->resident, &encoder->history.resident);
+	put_varint(out, snapshot->unclearable);
+	put_varint(out, snapshot->skipped);
+	put_varint(out, snapshot->flags);
+	encoder->set.n = 0;
+	for (size_t i = 0; i < snapshot->huge_count; i++)
+		TRY(pageset_add(&encoder->set, snapshot->huge[i] / PAGETRAIL_HUGE_PAGES));
+	return put_changing_set(encoder, &encoder->set, &encoder->history.huge);
+}
+
+static int put_processes(struct encoder *encoder, const struct pagetrail_batch *batch)
+{
+	struct u64s *counts = &encoder->history.counts;
+	uint32_t previous = 0;
+
+	TRY(vec_extend(counts, 2 * batch->process_count));
+	put_varint(&encoder->out, batch->process_count);
+	for (size_t i = 0; i < batch->process_count; i++) {
+		const struct pagetrail_process *process = &batch->processes[i];
+
+		put_varint(&encoder->out, process->space->id - previous);
+		previous = process->space->id;
+		put_change(&encoder->out, process->accessed, &counts->v[2 * i]);
+		put_change(&encoder->out, process->resident, &counts->v[2 * i + 1]);
+	}
+	return 0;
+}
+
+static int put_sets(struct encoder *encoder, const struct pagetrail_batch *batch,
+		    const struct pageset *set)
+{
+	struct u64s *keys = &encoder->keys;
+
+	put_byte(&encoder->out, CODING_SET);
+	if (!set) {
+		keys->n = 0;
+		TRY(vec_append(keys, batch->pages, batch->count));
+		TRY(pageset_from_keys(&encoder->set, keys->v, keys->n));
+		set = &encoder->set;
+	}
+	TRY(put_changing_set(encoder, set, &encoder->history.pages));
+	if (!batch->writes)
+		return 0;
+	keys->n = 0;
+	for (size_t i = 0; i < batch->count; i++)
+		if (batch->writes[i])
+			TRY(vec_push(keys, batch->pages[i]));
+	TRY(pageset_from_keys(&encoder->set, keys->v, keys->n));
+	return put_changing_set(encoder, &encoder->set, &encoder->history.writes);
+}
+
+static int put_deltas(struct buffer *out, const uint64_t *values, size_t count)
+{
+	uint64_t previous = 0;
+	uint8_t *at;
+
+	TRY(vec_reserve(out, out->n + count * VARINT_MAX));
+	at = out->v + out->n;
+	for (size_t i = 0; i < count; previous = values[i++])
+		at = store_varint(at, zigzag(values[i] - previous));
+	out->n = at - out->v;
+	return 0;
+}
+
+/* Leaves two-byte codes in `scratch` and new pages in `keys`, unless the dictionary fills. */
+static int assign_codes(struct encoder *encoder, const struct pagetrail_batch *batch)
+{
+	struct map *dictionary = &encoder->dictionary;
+
+	encoder->keys.n = 0;
+	TRY(vec_reserve(&encoder->scratch, 2 * batch->count));
+	TRY(map_reserve(dictionary, dictionary->count + 1));
+	for (size_t i = 0; i < batch->count; i++) {
+		struct map_entry *entry = map_probe(dictionary, batch->pages[i]);
+		uint64_t code = entry->value;
+
+		if (unlikely(!code)) {
+			encoder->dictionary_full = dictionary->count == DICTIONARY_MAX;
+			if (encoder->dictionary_full)
+				return 0;
+			code = dictionary->count + 1;
+			map_fill(dictionary, entry, batch->pages[i], code);
+			TRY(map_reserve(dictionary, dictionary->count + 1));
+			TRY(vec_push(&encoder->keys, batch->pages[i]));
+		}
+		store_le(encoder->scratch.v + 2 * i, code - 1, 2);
+	}
+	return 0;
+}
+
+static int put_sequence(struct encoder *encoder, const struct pagetrail_batch *batch)
+{
+	struct buffer *out = &encoder->out;
+
+	if (!encoder->dictionary_full)
+		TRY(assign_codes(encoder, batch));
+	put_byte(out, encoder->dictionary_full ? CODING_DELTA : CODING_DICTIONARY);
+	put_varint(out, batch->count);
+	if (encoder->dictionary_full) {
+		TRY(put_deltas(out, batch->pages, batch->count));
+	} else {
+		put_varint(out, encoder->keys.n);
+		TRY(put_deltas(out, encoder->keys.v, encoder->keys.n));
+		put_bytes(out, encoder->scratch.v, 2 * batch->count);
+	}
+	if (batch->writes)
+		put_bytes(out, batch->writes, batch->count);
+	for (size_t i = 0; batch->ticks && i < batch->count; i++)
+		put_varint(out, batch->ticks[i] - (i ? batch->ticks[i - 1] : batch->tick));
+	return 0;
+}
+
+int encode_batch(struct encoder *encoder, const struct pagetrail_batch *batch,
+		 const struct pageset *set)
+{
+	uint64_t elapsed = batch->time_ns / encoder->header.time_unit_ns - encoder->position.time;
+	struct buffer *out = &encoder->out;
+
+	for (size_t i = 0; i < batch->process_count; i++)
+		TRY(put_space(encoder, batch->processes[i].space));
+	put_byte(out, RECORD_BATCH);
+	put_byte(out, (batch->snapshot ? BATCH_SNAPSHOT : 0) | (batch->writes ? BATCH_WRITES : 0) |
+			      (batch->ticks ? BATCH_TICKS : 0) |
+			      (batch->process_count ? BATCH_PROCESSES : 0));
+	put_change(out, batch->span, &encoder->history.span);
+	put_varint(out, elapsed);
+	encoder->position.tick += batch->span;
+	encoder->position.time += elapsed;
+	if (batch->snapshot)
+		TRY(put_snapshot(encoder, batch, elapsed));
+	if (batch->process_count)
+		TRY(put_processes(encoder, batch));
+	if (batch->snapshot && encoder->header.order != ORDER_EXPLICIT)
+		TRY(put_sets(encoder, batch, set));
+	else
+		TRY(put_sequence(encoder, batch));
+	TRY(buffer_status(&encoder->scratch));
+	return buffer_status(out);
+}
+
+void encoder_free(struct encoder *encoder)
+{
+	history_free(&encoder->history);
+	space_table_free(&encoder->spaces);
+	map_free(&encoder->dictionary);
+	free(encoder->set.v);
+	free(encoder->difference.v);
+	free(encoder->keys.v);
+	free(encoder->scratch.v);
+	free(encoder->out.v);
+}

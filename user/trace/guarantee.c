@@ -1,0 +1,150 @@
+#include "trace/guarantee.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+const char *accuracy_name(enum accuracy accuracy)
+{
+	static const char *const names[] = { "exact", "approximate", "out of range" };
+
+	return names[accuracy];
+}
+
+static bool has_floor(const struct reduction *step)
+{
+	return step->kind <= REDUCTION_STACK_UNTIMED;
+}
+
+/* Whether the step changes nothing for memories from its floor up. */
+static bool preserves(const struct trace_header *header, size_t i, enum sensitivity sensitivity)
+{
+	const struct reduction *step = &header->reductions[i];
+	struct trace_header before = *header;
+
+	before.reduction_count = i;
+	switch (step->kind) {
+	case REDUCTION_SAD:
+		return sensitivity <= NEEDS_REUSE;
+	case REDUCTION_OLR:
+		return sensitivity == NEEDS_LRU_ORDER;
+	case REDUCTION_STACK:
+	case REDUCTION_STACK_UNTIMED:
+		return step->parameter <= (sensitivity <= NEEDS_CHANGES ? 2 : 1);
+	case REDUCTION_SNAPSHOT:
+		return step->parameter == 1;
+	case REDUCTION_CUT:
+		/* A kept reference may owe its being a hit to one that was cut off. */
+		return !header_is_thinned(&before);
+	case REDUCTION_PROCESS:
+		/* SAD's distances only shrink without the other processes; OLR's order is lost. */
+		return !header_has_reduction(&before, REDUCTION_OLR);
+	default:
+		return step->kind == REDUCTION_REBLOCK;
+	}
+}
+
+static uint64_t floor_of(const struct reduction *step)
+{
+	bool drops_repeats_only = step->kind >= REDUCTION_STACK && step->parameter <= 2;
+
+	return has_floor(step) && !drops_repeats_only ? MAX(step->parameter, 1) : 1;
+}
+
+uint64_t exact_from(const struct trace_header *header, enum sensitivity sensitivity)
+{
+	uint64_t from = 1;
+
+	for (size_t i = 0; i < header->reduction_count; i++) {
+		if (!preserves(header, i, sensitivity))
+			return 0;
+		from = MAX(from, floor_of(&header->reductions[i]));
+	}
+	return from;
+}
+
+static bool loses_order(const struct provenance *trace)
+{
+	return trace->header.has_snapshots &&
+	       (trace->header.interval_ns ||
+		trace->totals.original_references > trace->totals.snapshots);
+}
+
+static uint64_t snapshot_floor(const struct provenance *trace)
+{
+	double mean = ratio((double)trace->totals.accessed, (double)trace->totals.snapshots);
+
+	return loses_order(trace) ? (uint64_t)ceil(RELIABLE_SNAPSHOTS * mean) : 1;
+}
+
+uint64_t reliable_from(const struct provenance *trace)
+{
+	uint64_t from = MAX(snapshot_floor(trace), 1);
+
+	for (size_t i = 0; i < trace->header.reduction_count; i++)
+		from = MAX(from, floor_of(&trace->header.reductions[i]));
+	return from;
+}
+
+PRINTF(2, 3) static struct verdict verdict(enum accuracy accuracy, const char *format, ...)
+{
+	struct verdict made = { .accuracy = accuracy };
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(made.reason, sizeof(made.reason), format, arguments);
+	va_end(arguments);
+	return made;
+}
+
+static struct verdict judge_reductions(const struct provenance *trace, enum sensitivity sensitivity,
+				       uint64_t pages)
+{
+	const struct trace_header *header = &trace->header;
+
+	for (size_t i = 0; i < header->reduction_count; i++)
+		if (pages < floor_of(&header->reductions[i]))
+			return verdict(OUT_OF_RANGE, "%s supports only %" PRIu64 " pages and up",
+				       reduction_name(header->reductions[i].kind),
+				       header->reductions[i].parameter);
+	if (trace->status.lost_frames)
+		return verdict(APPROXIMATE, "damaged frames were skipped");
+	for (size_t i = 0; i < header->reduction_count; i++)
+		if (header->reductions[i].kind != REDUCTION_SNAPSHOT &&
+		    !preserves(header, i, sensitivity))
+			return verdict(APPROXIMATE, "the %s step does not preserve this policy",
+				       reduction_name(header->reductions[i].kind));
+	if (loses_order(trace))
+		return verdict(APPROXIMATE,
+			       "exact for the snapshots; order within each is unknown");
+	return (struct verdict){ EXACT };
+}
+
+struct verdict judge_size(const struct provenance *trace, enum sensitivity sensitivity,
+			  uint64_t pages)
+{
+	struct verdict reduced = judge_reductions(trace, sensitivity, pages);
+
+	if (reduced.accuracy != OUT_OF_RANGE && pages < snapshot_floor(trace))
+		return verdict(OUT_OF_RANGE, "the snapshots support only %" PRIu64 " pages and up",
+			       snapshot_floor(trace));
+	return reduced;
+}
+
+struct verdict judge_window(const struct provenance *trace, uint64_t window, bool in_ns,
+			    double mean_pages)
+{
+	const struct trace_totals *totals = &trace->totals;
+	uint64_t length = in_ns ? totals->end_ns - totals->start_ns : totals->original_references;
+	uint64_t least = totals->snapshots ? length / totals->snapshots * RELIABLE_INTERVALS : 0;
+
+	if (!in_ns && header_has_reduction(&trace->header, REDUCTION_STACK_UNTIMED))
+		return verdict(OUT_OF_RANGE, "stack-untimed discarded the times");
+	/* Real intervals run a little over the one that was asked for. */
+	if (loses_order(trace) && window < least - least / 32)
+		return verdict(OUT_OF_RANGE,
+			       "the snapshots support only windows of %" PRIu64 " %s and up",
+			       in_ns ? (least + MILLISECOND - 1) / MILLISECOND : least,
+			       in_ns ? "ms" : "references");
+	return judge_reductions(trace, NEEDS_EVERYTHING, MAX((uint64_t)mean_pages, 1));
+}

@@ -1,0 +1,49 @@
+/* How far a simulation of a trace can be trusted, given what was done to the trace. */
+#ifndef TRACE_GUARANTEE_H
+#define TRACE_GUARANTEE_H
+
+#include "trace/stream.h"
+
+/* A memory is out of range below this many mean snapshots. docs/figures.md has the evidence. */
+#define RELIABLE_SNAPSHOTS 2
+/* A window is out of range below this many intervals. */
+#define RELIABLE_INTERVALS 4
+
+/* What a policy's result depends on. */
+enum sensitivity {
+	NEEDS_LRU_ORDER,  /* SAD and OLR preserve it */
+	NEEDS_REUSE,	  /* SAD preserves it */
+	NEEDS_CHANGES,	  /* only immediate repeats may go */
+	NEEDS_EVERYTHING, /* every reference counts */
+};
+
+enum accuracy {
+	EXACT,
+	APPROXIMATE,
+	OUT_OF_RANGE
+};
+
+struct verdict {
+	enum accuracy accuracy;
+	char reason[96]; /* empty if exact */
+};
+
+/* Everything that bears on a verdict, once the trace has been read. */
+struct provenance {
+	struct trace_header header;
+	struct trace_status status;
+	struct trace_totals totals;
+};
+
+const char *accuracy_name(enum accuracy accuracy);
+/* The least memory at which no reduction alters the result; 0 if there is none. */
+uint64_t exact_from(const struct trace_header *header, enum sensitivity sensitivity);
+/* The least memory that is not out of range. */
+uint64_t reliable_from(const struct provenance *trace);
+struct verdict judge_size(const struct provenance *trace, enum sensitivity sensitivity,
+			  uint64_t pages);
+/* `mean_pages` is the mean memory that the policy used with this window. */
+struct verdict judge_window(const struct provenance *trace, uint64_t window, bool in_ns,
+			    double mean_pages);
+
+#endif

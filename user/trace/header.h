@@ -1,0 +1,61 @@
+/* What is known of a trace as a whole, and its JSON form in a .ptrail file. */
+#ifndef TRACE_HEADER_H
+#define TRACE_HEADER_H
+
+#include "trace/order.h"
+
+#include <jansson.h>
+
+#define DEFAULT_PAGE_SIZE 4096
+#define PAGE_SIZE_MAX GIB
+#define REDUCTIONS_MAX 32
+
+/* Everything that can have been done to a trace. The parameter is named beside each. */
+enum reduction_kind {
+	REDUCTION_SAD,		 /* K */
+	REDUCTION_OLR,		 /* K */
+	REDUCTION_STACK,	 /* D; Method 1*, with times */
+	REDUCTION_STACK_UNTIMED, /* D; Method 1 */
+	REDUCTION_SNAPSHOT,	 /* T */
+	REDUCTION_REBLOCK,	 /* the new page size */
+	REDUCTION_PROCESS,	 /* the PID kept */
+	REDUCTION_CUT,		 /* none; a stretch of time was selected */
+	REDUCTION_LOSS,		 /* frames lost to damage */
+	REDUCTION_KINDS,
+};
+
+struct reduction {
+	enum reduction_kind kind;
+	uint64_t parameter;
+};
+
+struct trace_header {
+	char source[16]; /* the backend, foreign format or model that it came from */
+	char kernel[80];
+	uint64_t page_size;
+	enum order order;
+	uint64_t seed;
+	bool has_snapshots, has_time, has_writes, has_processes;
+	uint64_t time_unit_ns; /* every stored time is a multiple of this */
+	uint64_t interval_ns;  /* as requested; 0 unless captured live */
+	uint64_t start_unix_ns;
+	/* For a segment of a directory: its recording, and the state that precedes it. */
+	char recording[20];
+	uint64_t first_time_ns, first_tick, first_snapshot, first_space;
+	size_t reduction_count;
+	struct reduction reductions[REDUCTIONS_MAX];
+};
+
+/* An ordered trace of default pages, without times or marks. */
+struct trace_header header_new(const char *source);
+int header_add_reduction(struct trace_header *header, enum reduction_kind kind, uint64_t parameter);
+bool header_has_reduction(const struct trace_header *header, enum reduction_kind kind);
+/* Whether a reducer has dropped references from within snapshots or from the string. */
+bool header_is_thinned(const struct trace_header *header);
+bool page_size_is_valid(uint64_t bytes);
+const char *reduction_name(enum reduction_kind kind);
+
+json_t *header_to_json(const struct trace_header *header);
+int header_from_json(json_t *json, struct trace_header *header);
+
+#endif

@@ -1,0 +1,173 @@
+#include "trace/space.h"
+
+#include "base/sort.h"
+
+#include <stdatomic.h>
+
+/* One allocation: this, the mappings, then the strings. */
+struct shared_space {
+	struct pagetrail_space space;
+	atomic_size_t holders;
+	struct pagetrail_mapping mappings[];
+};
+
+static const char *copy_string(char **pool, const char *string)
+{
+	char *copy = *pool;
+
+	*pool = stpcpy(copy, string) + 1;
+	return copy;
+}
+
+int space_new(const struct pagetrail_space *model, const struct pagetrail_space **space)
+{
+	size_t size = sizeof(struct shared_space) + strlen(model->name) + 1;
+	struct shared_space *shared;
+	char *pool;
+
+	for (size_t i = 0; i < model->mapping_count; i++)
+		size += sizeof(*model->mappings) + strlen(model->mappings[i].path) +
+			strlen(model->mappings[i].build_id) + 2;
+	shared = malloc(size);
+	if (!shared)
+		return fail_memory();
+	pool = (char *)&shared->mappings[model->mapping_count];
+	atomic_init(&shared->holders, 1);
+	shared->space = *model;
+	shared->space.name = copy_string(&pool, model->name);
+	shared->space.mappings = shared->mappings;
+	for (size_t i = 0; i < model->mapping_count; i++) {
+		shared->mappings[i] = model->mappings[i];
+		shared->mappings[i].path = copy_string(&pool, model->mappings[i].path);
+		shared->mappings[i].build_id = copy_string(&pool, model->mappings[i].build_id);
+	}
+	*space = &shared->space;
+	return 0;
+}
+
+const struct pagetrail_space *space_hold(const struct pagetrail_space *space)
+{
+	atomic_fetch_add(&((struct shared_space *)space)->holders, 1);
+	return space;
+}
+
+void space_release(const struct pagetrail_space *space)
+{
+	struct shared_space *shared = (struct shared_space *)space;
+
+	if (shared && atomic_fetch_sub(&shared->holders, 1) == 1)
+		free(shared);
+}
+
+static int compare_address(const void *wanted, const void *item)
+{
+	const struct pagetrail_mapping *mapping = item;
+	uint64_t address = *(const uint64_t *)wanted;
+
+	return address < mapping->start ? -1 : address >= mapping->end;
+}
+
+const struct pagetrail_mapping *space_find(const struct pagetrail_space *space, uint64_t address)
+{
+	return bsearch(&address, space->mappings, space->mapping_count, sizeof(*space->mappings),
+		       compare_address);
+}
+
+bool mapping_equal(const struct pagetrail_mapping *a, const struct pagetrail_mapping *b)
+{
+	return a->start == b->start && a->end == b->end && a->offset == b->offset &&
+	       a->permissions == b->permissions && !strcmp(a->path, b->path) &&
+	       !strcmp(a->build_id, b->build_id);
+}
+
+int processes_add(struct processes *list, struct pagetrail_process process)
+{
+	TRY(vec_push(list, process));
+	space_hold(process.space);
+	return 0;
+}
+
+void processes_clear(struct processes *list)
+{
+	vec_for_each(process, list)
+		space_release(process->space);
+	list->n = 0;
+}
+
+void processes_free(struct processes *list)
+{
+	processes_clear(list);
+	free(list->v);
+	*list = (struct processes){ 0 };
+}
+
+static int compare_processes(const void *a, const void *b)
+{
+	return compare_u64(((const struct pagetrail_process *)a)->space->id,
+			   ((const struct pagetrail_process *)b)->space->id);
+}
+
+void processes_sort(struct processes *list)
+{
+	if (list->n)
+		qsort(list->v, list->n, sizeof(*list->v), compare_processes);
+}
+
+const struct pagetrail_process *batch_process(const struct pagetrail_batch *batch, uint32_t id)
+{
+	struct pagetrail_space space = { .id = id };
+	struct pagetrail_process wanted = { .space = &space };
+
+	if (!batch->process_count)
+		return NULL;
+	return bsearch(&wanted, batch->processes, batch->process_count, sizeof(wanted),
+		       compare_processes);
+}
+
+const struct pagetrail_space *space_table_get(const struct space_table *table, uint32_t id)
+{
+	uint64_t position = map_get(&table->positions, id);
+
+	return position ? table->spaces.v[position - 1] : NULL;
+}
+
+int space_table_put(struct space_table *table, const struct pagetrail_space *space)
+{
+	uint64_t position = map_get(&table->positions, space->id);
+
+	if (!position) {
+		TRY(vec_push(&table->spaces, NULL));
+		position = table->spaces.n;
+		TRY(map_set(&table->positions, space->id, position));
+	}
+	space_hold(space);
+	space_release(table->spaces.v[position - 1]);
+	table->spaces.v[position - 1] = space;
+	return 0;
+}
+
+int space_table_define(struct space_table *table, const struct pagetrail_space *model)
+{
+	const struct pagetrail_space *space;
+	int error;
+
+	TRY(space_new(model, &space));
+	error = space_table_put(table, space);
+	space_release(space);
+	return error;
+}
+
+void space_table_clear(struct space_table *table)
+{
+	vec_for_each(space, &table->spaces)
+		space_release(*space);
+	table->spaces.n = 0;
+	map_clear(&table->positions);
+}
+
+void space_table_free(struct space_table *table)
+{
+	space_table_clear(table);
+	free(table->spaces.v);
+	map_free(&table->positions);
+}

@@ -1,0 +1,55 @@
+/*
+ * Address spaces. A version is immutable and counts its holders, so batches in
+ * any thread share it, and a changed pointer means a changed space.
+ */
+#ifndef TRACE_SPACE_H
+#define TRACE_SPACE_H
+
+#include "base/map.h"
+#include "base/vec.h"
+#include "pagetrail.h"
+
+#define SPACE_IDS (UINT32_C(1) << (64 - PAGETRAIL_PAGE_BITS))
+
+struct mappings {
+	VEC_MEMBERS(struct pagetrail_mapping);
+};
+
+/* Holds each space that it lists. */
+struct processes {
+	VEC_MEMBERS(struct pagetrail_process);
+};
+
+/* The current version of each space, by id. It holds them. */
+struct space_table {
+	struct map positions;
+	VEC(const struct pagetrail_space *) spaces;
+};
+
+static inline uint64_t page_key(uint32_t space, uint64_t page)
+{
+	return (uint64_t)space << PAGETRAIL_PAGE_BITS | page;
+}
+
+/* Copies `model`, strings and all. The caller holds the copy. */
+int space_new(const struct pagetrail_space *model, const struct pagetrail_space **space);
+const struct pagetrail_space *space_hold(const struct pagetrail_space *space);
+void space_release(const struct pagetrail_space *space);
+const struct pagetrail_mapping *space_find(const struct pagetrail_space *space, uint64_t address);
+bool mapping_equal(const struct pagetrail_mapping *a, const struct pagetrail_mapping *b);
+
+int processes_add(struct processes *list, struct pagetrail_process process);
+void processes_clear(struct processes *list);
+void processes_free(struct processes *list);
+void processes_sort(struct processes *list);
+/* The process of the batch that owns the address space `id`, or NULL. */
+const struct pagetrail_process *batch_process(const struct pagetrail_batch *batch, uint32_t id);
+
+const struct pagetrail_space *space_table_get(const struct space_table *table, uint32_t id);
+int space_table_put(struct space_table *table, const struct pagetrail_space *space);
+/* Stores a copy of `model`. */
+int space_table_define(struct space_table *table, const struct pagetrail_space *model);
+void space_table_clear(struct space_table *table);
+void space_table_free(struct space_table *table);
+
+#endif

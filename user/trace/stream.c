@@ -1,0 +1,129 @@
+#include "trace/stream.h"
+
+void source_free(struct source *source)
+{
+	if (source)
+		source->free(source);
+}
+
+void sink_free(struct sink *sink)
+{
+	if (sink)
+		sink->free(sink);
+}
+
+int source_each(struct source *source,
+		int (*visit)(void *context, const struct pagetrail_batch *batch), void *context)
+{
+	struct pagetrail_batch batch;
+	int more;
+
+	while ((more = source->next(source, &batch)) > 0)
+		TRY(visit(context, &batch));
+	return more;
+}
+
+static int put_in_sink(void *context, const struct pagetrail_batch *batch)
+{
+	struct sink *sink = context;
+
+	return sink->put(sink, batch);
+}
+
+int pump(struct source *source, struct sink *sink)
+{
+	TRY(sink->begin(sink, &source->header));
+	TRY(source_each(source, put_in_sink, sink));
+	return sink->finish(sink);
+}
+
+void references_lend(const struct references *list, struct pagetrail_batch *batch)
+{
+	batch->count = list->pages.n;
+	batch->pages = list->pages.v;
+	batch->writes = list->has_writes ? list->writes.v : NULL;
+	batch->ticks = list->has_ticks ? list->ticks.v : NULL;
+}
+
+void references_clear(struct references *list)
+{
+	list->pages.n = list->ticks.n = list->writes.n = 0;
+}
+
+void references_free(struct references *list)
+{
+	free(list->pages.v);
+	free(list->ticks.v);
+	free(list->writes.v);
+}
+
+int held_batch_copy(struct held_batch *held, const struct pagetrail_batch *batch)
+{
+	held->tick = batch->tick;
+	held->span = batch->span;
+	held->time_ns = batch->time_ns;
+	held->has_snapshot = batch->snapshot;
+	held->huge.n = 0;
+	if (batch->snapshot) {
+		held->snapshot = *batch->snapshot;
+		if (batch->snapshot->huge_count)
+			TRY(vec_append(&held->huge, batch->snapshot->huge,
+				       batch->snapshot->huge_count));
+	}
+	processes_clear(&held->processes);
+	for (size_t i = 0; i < batch->process_count; i++)
+		TRY(processes_add(&held->processes, batch->processes[i]));
+	return 0;
+}
+
+struct pagetrail_batch held_batch_view(struct held_batch *held)
+{
+	held->snapshot.huge = held->huge.v;
+	held->snapshot.huge_count = held->huge.n;
+	return (struct pagetrail_batch){
+		.tick = held->tick,
+		.span = held->span,
+		.time_ns = held->time_ns,
+		.snapshot = held->has_snapshot ? &held->snapshot : NULL,
+		.process_count = held->processes.n,
+		.processes = held->processes.v,
+	};
+}
+
+void held_batch_free(struct held_batch *held)
+{
+	free(held->huge.v);
+	processes_free(&held->processes);
+	*held = (struct held_batch){ 0 };
+}
+
+void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch)
+{
+	const struct pagetrail_snapshot *snapshot = batch->snapshot;
+
+	if (!totals->started)
+		totals->start_ns =
+			subtract_or_zero(batch->time_ns, snapshot ? snapshot->interval_ns : 0);
+	totals->started = true;
+	totals->end_ns = batch->time_ns;
+	totals->references += batch->count;
+	totals->original_references += batch->span;
+	if (!snapshot)
+		return;
+	totals->snapshots++;
+	totals->accessed += snapshot->accessed;
+	totals->peak_accessed = MAX(totals->peak_accessed, snapshot->accessed);
+	totals->peak_resident = MAX(totals->peak_resident, snapshot->resident);
+	totals->peak_unclearable = MAX(totals->peak_unclearable, snapshot->unclearable);
+	totals->cost_ns += snapshot->cost_ns;
+	totals->peak_cost_ns = MAX(totals->peak_cost_ns, snapshot->cost_ns);
+	totals->blind_ns += snapshot->blind_ns;
+	totals->peak_blind_ns = MAX(totals->peak_blind_ns, snapshot->blind_ns);
+	totals->skipped += snapshot->skipped;
+	totals->huge += snapshot->huge_count;
+	totals->late += !!(snapshot->flags & PAGETRAIL_LATE);
+	totals->stretched += !!(snapshot->flags & PAGETRAIL_STRETCHED);
+	totals->gaps += !!(snapshot->flags & PAGETRAIL_GAP);
+	totals->unflushed += !!(snapshot->flags & PAGETRAIL_UNFLUSHED);
+	totals->paused += !!(snapshot->flags & PAGETRAIL_PAUSED);
+}
