@@ -1,0 +1,57 @@
+/* valgrind --tool=lackey --trace-mem=yes: "I  0401ab70,3", " L", " S" or " M". */
+#include "formats/format.h"
+#include "formats/regular.h"
+
+static bool parse(struct span line, const struct layout *layout, struct row *row)
+{
+	char kind = take_letter(&line);
+	const char *address = line.at;
+
+	row->write = kind == 's' || kind == 'm';
+	/* The comma is all that tells " S 1ffe,8" from ucsd's "s 0x1ffe 8". */
+	return (row->write || kind == 'i' || kind == 'l') && take_hex(&line, &row->value) &&
+	       memchr(address, ',', line.at - address) && take_decimal(&line, &row->bytes) &&
+	       at_line_end(&line);
+}
+
+/* An access that spans two pages is left to parse(). */
+ALWAYS_INLINE bool regular_line(const uint8_t *at, size_t length, unsigned page_shift,
+				uint64_t *page, uint8_t *write)
+{
+	enum {
+		READ = 1,
+		WRITE
+	};
+	static const uint8_t kinds[256] = {
+		[' '] = READ, ['L'] = READ, ['S'] = WRITE, ['M'] = WRITE
+	};
+	uint64_t address, bytes, bad = 0;
+	size_t digits;
+
+	if (unlikely(length < 7))
+		return false;
+	digits = at[length - 2] == ',' ? 1 : 2;
+	bytes = read_digits(at + length - digits, digits, 10, &bad);
+	bad |= (kinds[at[1]] == 0) | (at[0] ^ (at[1] == ' ' ? 'I' : ' ')) | (at[2] ^ ' ') |
+	       (at[length - digits - 1] ^ ',');
+	if (!read_number(at + 3, length - digits - 4, 16, &address))
+		return false;
+	*page = address >> page_shift;
+	*write = kinds[at[1]] == WRITE;
+	return !(bad | (*page ^ (address + bytes - 1) >> page_shift));
+}
+
+static size_t parse_regular(struct input *input, unsigned page_shift, struct references *out)
+{
+	return parse_regular_lines(input, page_shift, out, regular_line);
+}
+
+const struct format format_lackey = {
+	.name = "lackey",
+	.shape = "I, L, S or M, then address,size (valgrind's --log-fd keeps the program's own "
+		 "output apart)",
+	.has_addresses = true,
+	.has_writes = true,
+	.parse = parse,
+	.parse_regular = parse_regular,
+};

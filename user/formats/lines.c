@@ -1,0 +1,142 @@
+#include "formats/lines.h"
+
+#include <ctype.h>
+
+static bool starts_with(const struct span *text, const char *prefix)
+{
+	size_t length = strlen(prefix);
+
+	return (size_t)(text->end - text->at) >= length && !memcmp(text->at, prefix, length);
+}
+
+/* The length of a space, a no-break space, a stray byte-order mark or DOS's end of file. */
+static size_t space_length(const struct span *text)
+{
+	if (text->at == text->end)
+		return 0;
+	if (*text->at == ' ' || *text->at == '\t' || *text->at == '\x1a' || *text->at == '\f')
+		return 1;
+	if (likely(isascii(*text->at)))
+		return 0;
+	if (starts_with(text, "\xc2\xa0"))
+		return 2;
+	return starts_with(text, "\xef\xbb\xbf") ? 3 : *text->at == '\xa0';
+}
+
+static size_t separator_length(const struct span *text)
+{
+	if (text->at < text->end && (*text->at == ',' || *text->at == ';' || *text->at == '"'))
+		return 1;
+	return space_length(text);
+}
+
+void skip_separators(struct span *text)
+{
+	for (size_t length; (length = separator_length(text));)
+		text->at += length;
+}
+
+bool at_line_end(const struct span *text)
+{
+	return text->at == text->end || *text->at == '#' ||
+	       (*text->at == '/' && starts_with(text, "//"));
+}
+
+/* LIRS marks sections with a star; valgrind's own lines start with ==, -- or **. */
+static bool is_empty(struct span line)
+{
+	skip_separators(&line);
+	if (line.at < line.end && isalnum((unsigned char)*line.at))
+		return false;
+	return at_line_end(&line) || *line.at == '*' || starts_with(&line, "==") ||
+	       starts_with(&line, "--");
+}
+
+/* A line ends at LF, CRLF or a lone CR. */
+static int next_raw(struct lines *lines, struct span *line)
+{
+	struct input *input = lines->input;
+	size_t length = 0, available;
+
+	TRY(input_fill(input, LINE_LENGTH_MAX + 2));
+	available = MIN(input_available(input), LINE_LENGTH_MAX + 1);
+	if (!available)
+		return 0;
+	while (length < available && input->at[length] != '\n' && input->at[length] != '\r')
+		length++;
+	lines->number++;
+	if (length > LINE_LENGTH_MAX)
+		return fail(EBADMSG, "line %" PRIu64 " is too long: the limit is %d bytes",
+			    lines->number, LINE_LENGTH_MAX);
+	*line = (struct span){ (const char *)input->at, (const char *)input->at + length };
+	input->at += length;
+	input->at += input_starts_with(input, "\r\n", 2) ? 2 : input_available(input) > 0;
+	return 1;
+}
+
+int lines_next(struct lines *lines, struct span *line)
+{
+	int result;
+
+	do
+		result = next_raw(lines, line);
+	while (result > 0 && is_empty(*line));
+	return result;
+}
+
+static bool end_field(struct span *text, struct span rest)
+{
+	if (!at_line_end(&rest) && !separator_length(&rest))
+		return false;
+	*text = rest;
+	skip_separators(text);
+	return true;
+}
+
+static unsigned digit_value(char character)
+{
+	unsigned digit = (unsigned char)character - '0',
+		 letter = ((unsigned char)character | 0x20) - 'a';
+
+	if (digit < 10)
+		return digit;
+	return letter < 6 ? letter + 10 : 16;
+}
+
+ALWAYS_INLINE bool take_number(struct span *text, struct span rest, unsigned base, uint64_t *value)
+{
+	const char *first = rest.at;
+	uint64_t sum = 0;
+
+	for (unsigned digit; rest.at < rest.end && (digit = digit_value(*rest.at)) < base;
+	     rest.at++)
+		if (__builtin_mul_overflow(sum, base, &sum) ||
+		    __builtin_add_overflow(sum, digit, &sum))
+			return false;
+	*value = sum;
+	return rest.at > first && end_field(text, rest);
+}
+
+bool take_hex(struct span *text, uint64_t *value)
+{
+	struct span digits = *text;
+
+	if (digits.end - digits.at > 2 && digits.at[0] == '0' && (digits.at[1] | 0x20) == 'x')
+		digits.at += 2;
+	return take_number(text, digits, 16, value);
+}
+
+bool take_decimal(struct span *text, uint64_t *value)
+{
+	return take_number(text, *text, 10, value);
+}
+
+char take_letter(struct span *text)
+{
+	const char *letter = text->at;
+
+	if (letter == text->end || !isalpha((unsigned char)*letter) ||
+	    !end_field(text, (struct span){ letter + 1, text->end }))
+		return 0;
+	return (char)(*letter | 0x20);
+}

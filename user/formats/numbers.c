@@ -1,0 +1,82 @@
+/* hex and decimal: one page number a line. */
+#include "formats/format.h"
+#include "formats/regular.h"
+
+char *print_decimal(char *out, uint64_t value)
+{
+	char digits[20], *first = digits + sizeof(digits);
+
+	do
+		*--first = (char)('0' + value % 10);
+	while (value /= 10);
+	return mempcpy(out, first, digits + sizeof(digits) - first);
+}
+
+char *print_hex(char *out, uint64_t value, unsigned least_digits)
+{
+	unsigned needed = (67 - __builtin_clzll(value | 1)) / 4;
+
+	for (unsigned i = MAX(needed, least_digits); i--;)
+		*out++ = "0123456789abcdef"[(value >> 4 * i) & 15];
+	return out;
+}
+
+static bool parse_hex(struct span line, const struct layout *layout, struct row *row)
+{
+	return take_hex(&line, &row->value) && at_line_end(&line);
+}
+
+static bool parse_decimal(struct span line, const struct layout *layout, struct row *row)
+{
+	return take_decimal(&line, &row->value) && at_line_end(&line);
+}
+
+ALWAYS_INLINE bool hex_line(const uint8_t *at, size_t length, unsigned page_shift, uint64_t *page,
+			    uint8_t *write)
+{
+	return read_number(at, length, 16, page);
+}
+
+ALWAYS_INLINE bool decimal_line(const uint8_t *at, size_t length, unsigned page_shift,
+				uint64_t *page, uint8_t *write)
+{
+	return read_number(at, length, 10, page);
+}
+
+static size_t regular_hex(struct input *input, unsigned page_shift, struct references *out)
+{
+	return parse_regular_lines(input, page_shift, out, hex_line);
+}
+
+static size_t regular_decimal(struct input *input, unsigned page_shift, struct references *out)
+{
+	return parse_regular_lines(input, page_shift, out, decimal_line);
+}
+
+static char *print_hex_page(char *out, const struct trace_header *header,
+			    const struct pagetrail_batch *batch, size_t i)
+{
+	return print_hex(out, batch->pages[i], 1);
+}
+
+static char *print_decimal_page(char *out, const struct trace_header *header,
+				const struct pagetrail_batch *batch, size_t i)
+{
+	return print_decimal(out, batch->pages[i]);
+}
+
+const struct format format_hex = {
+	.name = "hex",
+	.shape = "a hexadecimal page number",
+	.parse = parse_hex,
+	.parse_regular = regular_hex,
+	.print = print_hex_page,
+};
+
+const struct format format_decimal = {
+	.name = "decimal",
+	.shape = "a decimal page number (for hexadecimal, pass --from hex)",
+	.parse = parse_decimal,
+	.parse_regular = regular_decimal,
+	.print = print_decimal_page,
+};

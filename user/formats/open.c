@@ -1,0 +1,126 @@
+#include "formats/open.h"
+
+#include "formats/filter.h"
+#include "formats/format.h"
+#include "trace/frame.h"
+#include "trace/reader.h"
+#include "trace/segments.h"
+#include "trace/select.h"
+
+#include <sys/stat.h>
+
+#define COMPRESSION_LAYERS_MAX 4
+
+/* What the input turned out to be. With neither member set it is text of a format yet unknown. */
+struct identity {
+	bool is_native;
+	const struct format *format;
+};
+
+const char *trace_display_name(const char *path)
+{
+	return strcmp(path, "-") != 0 ? path : "standard input";
+}
+
+static const struct format *detect_binary(const struct input *input)
+{
+	for (size_t i = 0; formats[i]; i++)
+		if (formats[i]->detect && formats[i]->detect(input))
+			return formats[i];
+	return NULL;
+}
+
+/* Strips compression. A binary format goes first, since its first bytes can be anything. */
+static int unwrap(struct input **input, struct identity *identity)
+{
+	for (size_t layers = 0; layers <= COMPRESSION_LAYERS_MAX; layers++) {
+		int wrapped;
+
+		/* A recording in a pipe comes slowly, so look at no more than its envelope. */
+		TRY(input_fill(*input, ENVELOPE_SIZE));
+		identity->is_native = frame_detect(*input);
+		if (identity->is_native)
+			return 0;
+		TRY(input_fill(*input, SAMPLE_BYTES));
+		identity->format = detect_binary(*input);
+		wrapped = identity->format ? 0 : filter_decompress(input);
+		if (wrapped <= 0)
+			return wrapped;
+	}
+	return fail(EBADMSG, "it is compressed more than %d times over", COMPRESSION_LAYERS_MAX);
+}
+
+static int identify(struct input **input, const char *name, const char *wanted,
+		    struct identity *identity)
+{
+	const char *suffix = strrchr(name, '.');
+
+	TRY(unwrap(input, identity));
+	if (wanted && !strcmp(wanted, "ptrail")) {
+		identity->is_native = true;
+	} else if (wanted) {
+		if (identity->is_native)
+			return fail(EINVAL, "it is a .ptrail file, not %s; leave out --from",
+				    wanted);
+		TRY(format_find(wanted, false, &identity->format));
+	} else if (!input_available(*input) && suffix && !strcmp(suffix, ".ptrail")) {
+		identity->is_native = true;
+	}
+	if (identity->is_native || (identity->format && identity->format->open))
+		return 0;
+	TRY(filter_to_utf8(input));
+	TRY(input_fill(*input, SAMPLE_BYTES));
+	if (memchr((*input)->at, 0, MIN(input_available(*input), 256)))
+		return fail(EBADMSG, "it is binary, and neither .ptrail nor oracle, or else its "
+				     "start is damaged");
+	return 0;
+}
+
+static int open_format(struct input *input, const char *name,
+		       const struct pagetrail_options *options, struct source **source)
+{
+	struct identity identity = { 0 };
+	int error = identify(&input, name, options->format, &identity);
+
+	if (error < 0) {
+		input_close(input);
+		return error;
+	}
+	if (identity.is_native)
+		return reader_new(input, name, options->skip_damaged, source);
+	if (identity.format && identity.format->open)
+		return identity.format->open(input, source);
+	return text_open(input, name, identity.format, options->page_size, source);
+}
+
+int trace_open_input(struct input *input, const char *name, const struct pagetrail_options *options,
+		     struct source **source)
+{
+	struct source *inner;
+	int error = open_format(input, name, options, &inner);
+
+	if (!error)
+		error = select_new(inner, name, options, source);
+	return error < 0 ? fail_within(error, "%s", name) : 0;
+}
+
+int trace_open(const char *path, const struct pagetrail_options *options, struct source **source)
+{
+	struct source *inner;
+	struct input *input;
+	struct stat status;
+	int error;
+
+	if (options->page_size && !page_size_is_valid(options->page_size))
+		return fail(EINVAL, "a page size must be a power of two, up to 1 GiB");
+	if (strcmp(path, "-") != 0 && stat(path, &status) == 0 && S_ISDIR(status.st_mode)) {
+		error = segments_open(path, options->skip_damaged, &inner);
+		if (!error)
+			error = select_new(inner, path, options, source);
+	} else {
+		error = input_open(path, &input);
+		if (!error)
+			return trace_open_input(input, trace_display_name(path), options, source);
+	}
+	return error < 0 ? fail_within(error, "%s", path) : 0;
+}

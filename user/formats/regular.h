@@ -1,0 +1,100 @@
+/* Building blocks for parsing perfectly regular text a word at a time. */
+#ifndef FORMATS_REGULAR_H
+#define FORMATS_REGULAR_H
+
+#include "base/bytes.h"
+#include "trace/input.h"
+#include "trace/stream.h"
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+#define EVERY_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+
+/* Bit i is set if at[i] is a newline. */
+ALWAYS_INLINE uint64_t find_newlines(const uint8_t *at)
+{
+	uint64_t found = 0;
+
+#ifdef __SSE2__
+	for (size_t i = 0; i < 64; i += 16) {
+		__m128i equal = _mm_cmpeq_epi8(_mm_loadu_si128((const void *)(at + i)),
+					       _mm_set1_epi8('\n'));
+
+		found |= (uint64_t)_mm_movemask_epi8(equal) << i;
+	}
+#else
+	for (size_t i = 0; i < 64; i++)
+		found |= (uint64_t)(at[i] == '\n') << i;
+#endif
+	return found;
+}
+
+/* Reads 1 to 8 digits. Sets bits in *bad if any is not a digit or, for hex, a lower-case a to f. */
+ALWAYS_INLINE uint64_t read_digits(const uint8_t *at, size_t length, unsigned base, uint64_t *bad)
+{
+	uint64_t word = (load_le64(at) ^ EVERY_BYTE('0')) << (64 - 8 * length);
+	uint64_t letters = base == 16 ? (word >> 6) & EVERY_BYTE(1) : 0;
+	uint64_t digits = (word & EVERY_BYTE(15)) + letters * 9;
+	uint64_t above_nine = ((digits + EVERY_BYTE(6)) >> 4) & EVERY_BYTE(1);
+
+	*bad |= ((word & EVERY_BYTE(0xf0)) ^ letters * 0x50) | (above_nine ^ letters) |
+		(digits & EVERY_BYTE(16));
+	digits = ((digits * (base << 8 | 1)) >> 8) & UINT64_C(0x00ff00ff00ff00ff);
+	digits = ((digits * (base * base << 16 | 1)) >> 16) & UINT64_C(0x0000ffff0000ffff);
+	return (digits * ((uint64_t)base * base * base * base << 32 | 1)) >> 32;
+}
+
+/* Reads a number of 1 to 16 digits. */
+ALWAYS_INLINE bool read_number(const uint8_t *at, size_t length, unsigned base, uint64_t *value)
+{
+	uint64_t bad = 0;
+
+	if (likely(length - 1 < 8))
+		*value = read_digits(at, length, base, &bad);
+	else if (length - 1 < 16)
+		*value = read_digits(at, length - 8, base, &bad) *
+				 (base == 16 ? UINT64_C(1) << 32 : 100000000) +
+			 read_digits(at + length - 8, 8, base, &bad);
+	else
+		return false;
+	return !bad;
+}
+
+typedef bool parse_regular_line(const uint8_t *at, size_t length, unsigned page_shift,
+				uint64_t *page, uint8_t *write);
+
+/*
+ * Finding the line ends first lets the CPU work on several lines at once.
+ * `out` must have room for 64 more than BATCH_REFERENCES.
+ */
+ALWAYS_INLINE size_t parse_regular_lines(struct input *input, unsigned page_shift,
+					 struct references *out, parse_regular_line *parse)
+{
+	const uint8_t *line = input->at, *end = input->end;
+	size_t before = out->pages.n, count = before;
+	uint64_t *pages = out->pages.v;
+	uint8_t *writes = out->writes.v;
+	bool regular = true;
+
+	for (const uint8_t *block = line; regular && block < end && count < BATCH_REFERENCES;
+	     block += 64) {
+		for (uint64_t found = find_newlines(block); found; found &= found - 1) {
+			const uint8_t *newline = block + __builtin_ctzll(found);
+
+			regular = parse(line, newline - line, page_shift, &pages[count],
+					&writes[count]);
+			if (unlikely(!regular))
+				break;
+			line = newline + 1;
+			count++;
+		}
+	}
+	input->at = line;
+	out->pages.n = count;
+	out->writes.n = out->has_writes ? count : 0;
+	return count - before;
+}
+
+#endif

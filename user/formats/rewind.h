@@ -1,0 +1,28 @@
+/* A trace that can be read several times, though its input is read only once unless it is a .ptrail
+ * file. */
+#ifndef FORMATS_REWIND_H
+#define FORMATS_REWIND_H
+
+#include "base/outfile.h"
+#include "trace/stream.h"
+
+/* Set the path and the options in a zeroed structure. */
+struct rewindable {
+	const char *path;
+	struct pagetrail_options options;
+	struct outfile copy; /* in a scratch file, if its path is set */
+	/* Known once it has been opened. */
+	struct trace_header header;
+	const char *format;
+	struct trace_status status;
+};
+
+/* Only one of the sources may be open at a time. */
+int rewindable_open(struct rewindable *trace, struct source **source);
+/* Calls `visit` on every batch. */
+int rewindable_each(struct rewindable *trace,
+		    int (*visit)(void *context, const struct pagetrail_batch *batch),
+		    void *context);
+void rewindable_close(struct rewindable *trace);
+
+#endif
