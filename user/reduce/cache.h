@@ -1,0 +1,40 @@
+/* An LRU memory of pages, for the reducers that look only at its misses. Frames count from 1. */
+#ifndef REDUCE_CACHE_H
+#define REDUCE_CACHE_H
+
+#include "base/list.h"
+#include "base/map.h"
+
+/* Set the size in a zeroed structure, then call cache_prepare(). */
+struct cache {
+	uint64_t size;
+	struct map frame_of;
+	struct u64s pages; /* by frame */
+	struct list order;
+};
+
+int cache_prepare(struct cache *cache);
+/* Loads a page that is absent. Returns its frame, or an error. */
+int cache_load(struct cache *cache, uint64_t page);
+void cache_free(struct cache *cache);
+
+/* Touches pages[i] and returns its frame, or 0 if it is absent. */
+static inline uint32_t cache_touch(struct cache *cache, const uint64_t *pages, size_t i,
+				   size_t count)
+{
+	uint32_t frame = map_probe(&cache->frame_of, pages[i])->value;
+
+	if (map_outgrows_cache(&cache->frame_of) && i + 2 * MAP_PREFETCH_DISTANCE < count) {
+		map_prefetch(&cache->frame_of, pages[i + 2 * MAP_PREFETCH_DISTANCE]);
+		__builtin_prefetch(
+			&cache->order.v[(uint32_t)cache->frame_of
+						.entries[map_home(&cache->frame_of,
+								  pages[i + MAP_PREFETCH_DISTANCE])]
+						.value]);
+	}
+	if (likely(frame))
+		list_renew(&cache->order, frame);
+	return frame;
+}
+
+#endif

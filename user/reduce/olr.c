@@ -1,0 +1,196 @@
+/*
+ * Optimal LRU Reduction (Kaplan, Smaragdakis and Wilson, 1999).
+ *
+ * The input runs through an LRU memory of K frames, which yields a queue of
+ * fetches. The output is a second such memory, given just the references that
+ * make it evict from the same frames in the same order. The output trails the
+ * input by over K fetches: that covers the algorithm's look-ahead, and lets a
+ * page's last output reference know whether the page gets written.
+ */
+#include "reduce/cache.h"
+#include "reduce/outbox.h"
+#include "reduce/reducer.h"
+
+struct fetch {
+	uint64_t page, tick;
+	uint64_t victim_fetch; /* the number of the fetch that this one evicts; 0 while frames are
+				  free */
+	uint32_t frame;
+	bool written;
+};
+
+struct frame {
+	uint64_t page;
+	uint64_t stamp; /* of the last output reference */
+	bool written;
+};
+
+struct olr {
+	struct sink sink;
+	struct outbox outbox;
+	struct cache input;
+	struct u64s fetch_of; /* by input frame */
+	/* Fetches are numbered from 1. The ring has those from `current` to `fetched`. */
+	VEC(struct fetch) ring;
+	uint64_t ring_mask, current, lookahead, fetched;
+	VEC(struct frame) frames;
+	struct list order;
+	uint64_t stamp;
+};
+
+static struct fetch *fetch_at(const struct olr *olr, uint64_t number)
+{
+	return &olr->ring.v[(number - 1) & olr->ring_mask];
+}
+
+static int produce(struct olr *olr, uint32_t index, uint64_t tick)
+{
+	struct frame *frame = &olr->frames.v[index];
+
+	if (frame->stamp)
+		list_remove(&olr->order, index);
+	list_add_newest(&olr->order, index);
+	frame->stamp = ++olr->stamp;
+	return outbox_add(&olr->outbox, frame->page, frame->written, tick);
+}
+
+/* Touches the coming victims that would otherwise leave in the wrong order. */
+static int look_ahead(struct olr *olr, uint64_t tick)
+{
+	for (; olr->lookahead <= olr->fetched; olr->lookahead++) {
+		const struct fetch *coming = fetch_at(olr, olr->lookahead), *previous;
+
+		if (coming->victim_fetch >= olr->current)
+			break;
+		if (olr->lookahead == olr->current || !coming->victim_fetch)
+			continue;
+		previous = fetch_at(olr, olr->lookahead - 1);
+		if (previous->victim_fetch &&
+		    olr->frames.v[previous->frame].stamp > olr->frames.v[coming->frame].stamp)
+			TRY(produce(olr, coming->frame, tick));
+	}
+	return 0;
+}
+
+/* A fetch keeps its time, and the touches that prepare it share that time. */
+static int replay_fetch(struct olr *olr)
+{
+	const struct fetch *fetch = fetch_at(olr, olr->current);
+	struct frame *frame = &olr->frames.v[fetch->frame];
+
+	TRY(look_ahead(olr, fetch->tick));
+	while (fetch->victim_fetch && list_oldest(&olr->order) != fetch->frame)
+		TRY(produce(olr, list_oldest(&olr->order), fetch->tick));
+	frame->page = fetch->page;
+	frame->written = fetch->written;
+	olr->current++;
+	return produce(olr, fetch->frame, fetch->tick);
+}
+
+static int replay_all(struct olr *olr)
+{
+	while (olr->current <= olr->fetched)
+		TRY(replay_fetch(olr));
+	return outbox_release(&olr->outbox, UINT64_MAX);
+}
+
+/* Returns the page's frame. */
+static int add_fetch(struct olr *olr, uint64_t page, uint64_t tick)
+{
+	int frame = cache_load(&olr->input, page);
+
+	TRY(frame);
+	if (olr->fetched + 1 - olr->current > olr->input.size + 1)
+		TRY(replay_fetch(olr));
+	if (unlikely(olr->fetched <= olr->ring_mask)) {
+		TRY(vec_extend(&olr->ring, olr->fetched + 1));
+		TRY(vec_extend(&olr->fetch_of, frame + 1));
+		TRY(vec_extend(&olr->frames, frame + 1));
+		TRY(vec_extend(&olr->order, frame + 1));
+	}
+	*fetch_at(olr, ++olr->fetched) = (struct fetch){
+		.page = page, .tick = tick, .victim_fetch = olr->fetch_of.v[frame], .frame = frame
+	};
+	olr->fetch_of.v[frame] = olr->fetched;
+	return frame;
+}
+
+static void note_write(struct olr *olr, uint32_t frame)
+{
+	uint64_t fetch = olr->fetch_of.v[frame];
+
+	if (fetch >= olr->current)
+		fetch_at(olr, fetch)->written = true;
+	else
+		olr->frames.v[frame].written = true;
+}
+
+static int put(struct sink *sink, const struct pagetrail_batch *batch)
+{
+	struct olr *olr = (struct olr *)sink;
+	const uint64_t *pages = batch->pages;
+	const uint8_t *writes = batch->writes;
+
+	TRY(outbox_expect(&olr->outbox, batch));
+	for (size_t i = 0, count = batch->count; i < count; i++) {
+		int frame = (int)cache_touch(&olr->input, pages, i, count);
+
+		if (unlikely(!frame))
+			TRY(frame = add_fetch(olr, pages[i], batch_tick(batch, i)));
+		if (writes && writes[i])
+			note_write(olr, frame);
+	}
+	/* Catching up early costs only shortness, but would lose write marks. */
+	return outbox_is_crowded(&olr->outbox) && !olr->outbox.references.has_writes
+		       ? replay_all(olr)
+		       : 0;
+}
+
+static int begin(struct sink *sink, const struct trace_header *header)
+{
+	struct olr *olr = (struct olr *)sink;
+	struct trace_header reduced = *header;
+
+	reduced.order = ORDER_EXPLICIT;
+	TRY(cache_prepare(&olr->input));
+	TRY(header_add_reduction(&reduced, REDUCTION_OLR, olr->input.size));
+	return outbox_begin(&olr->outbox, &reduced, true);
+}
+
+static int finish(struct sink *sink)
+{
+	struct olr *olr = (struct olr *)sink;
+
+	TRY(replay_all(olr));
+	return outbox_finish(&olr->outbox);
+}
+
+static void free_olr(struct sink *sink)
+{
+	struct olr *olr = (struct olr *)sink;
+
+	outbox_free(&olr->outbox);
+	cache_free(&olr->input);
+	free(olr->fetch_of.v);
+	free(olr->ring.v);
+	free(olr->frames.v);
+	free(olr->order.v);
+	free(olr);
+}
+
+int olr_new(const struct reduce_options *options, struct sink *next, struct sink **reducer)
+{
+	struct olr *olr = malloc(sizeof(*olr));
+
+	if (!olr)
+		return fail_memory();
+	*olr = (struct olr){ .sink = { begin, put, finish, free_olr },
+			     .outbox.next = next,
+			     .input.size = options->parameter,
+			     .current = 1,
+			     .lookahead = 1 };
+	while (olr->ring_mask < options->parameter + 2)
+		olr->ring_mask = 2 * olr->ring_mask + 1;
+	*reducer = &olr->sink;
+	return 0;
+}

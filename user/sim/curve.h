@@ -1,0 +1,23 @@
+/* LRU at every size in one pass, by Mattson's stack distances. */
+#ifndef SIM_CURVE_H
+#define SIM_CURVE_H
+
+#include "sim/policy.h"
+#include "sim/stack.h"
+
+struct lru_curve {
+	struct instance instance;
+	struct lru_stack stack;
+	struct u32s depths;
+	struct u64s hits;	/* by depth; [0] counts first touches */
+	struct u32s dirty_from; /* by page: the least size in which it is dirty, or 0 */
+	/* By size, once finished. Until then writebacks holds differences. */
+	struct u64s faults, writebacks;
+};
+
+extern const struct policy policy_lru_curve;
+
+/* For a finished curve. */
+struct outcome lru_curve_at(const struct lru_curve *curve, uint64_t size);
+
+#endif

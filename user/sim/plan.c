@@ -1,0 +1,252 @@
+#include "sim/plan.h"
+
+#include "base/units.h"
+#include "formats/open.h"
+
+#include <stdio.h>
+
+#define SIZES_MAX (UINT64_C(1) << 24)
+#define SIZE_MAX_PAGES (UINT64_C(1) << 48)
+#define ITEM_MAX 64
+#define USUAL_ROWS 16
+
+/* Copies the next item of a list, without spaces around it. Returns false after the last. */
+static bool next_item(const char **list, char item[ITEM_MAX])
+{
+	size_t length;
+
+	if (!*list)
+		return false;
+	*list += strspn(*list, " ");
+	length = strcspn(*list, ",");
+	snprintf(item, ITEM_MAX, "%.*s", (int)MIN(length, ITEM_MAX - 1), *list);
+	*list = (*list)[length] ? *list + length + 1 : NULL;
+	for (length = strlen(item); length && item[length - 1] == ' ';)
+		item[--length] = 0;
+	return true;
+}
+
+int plan_add_policies(struct plan *plan, const char *list)
+{
+	const struct policy *policy;
+	char item[ITEM_MAX];
+
+	while (next_item(&list, item)) {
+		TRY(policy_find(item, &policy));
+		TRY(vec_push(&plan->policies, policy));
+	}
+	return 0;
+}
+
+static int parse_setting(const char *text, bool is_window, uint64_t page_size,
+			 struct setting *setting)
+{
+	if (is_bare_number(text)) {
+		TRY(parse_count(text, &setting->size));
+	} else if (is_window) {
+		TRY(parse_duration(text, &setting->size));
+		setting->in_ns = true;
+	} else {
+		TRY(parse_bytes(text, &setting->size));
+		setting->size /= page_size;
+	}
+	if (!setting->size || (setting->size > SIZE_MAX_PAGES && !setting->in_ns))
+		return fail(EINVAL, "'%s' is out of bounds: a %s is from 1 to 2^48 %s", text,
+			    is_window ? "window" : "memory", is_window ? "references" : "pages");
+	return 0;
+}
+
+static int parse_item(char *item, bool is_window, uint64_t page_size, struct setting setting,
+		      struct settings *settings)
+{
+	char *dots = strstr(item, "..");
+	struct setting last = setting;
+
+	if (dots)
+		*dots = 0;
+	TRY(parse_setting(item, is_window, page_size, &setting));
+	TRY(parse_setting(dots ? dots + 2 : item, is_window, page_size, &last));
+	if (last.size < setting.size || settings->n + last.size - setting.size >= SIZES_MAX)
+		return fail(EINVAL,
+			    "a range must ascend, and all may hold at most %" PRIu64 " sizes",
+			    SIZES_MAX);
+	for (; setting.size <= last.size; setting.size++)
+		TRY(vec_push(settings, setting));
+	return 0;
+}
+
+static const char *list_for(const struct plan *plan, const struct policy *policy)
+{
+	return policy->has_window && plan->windows ? plan->windows : plan->sizes;
+}
+
+static bool is_chosen_later(const char *list)
+{
+	return !list || !strcmp(list, "all");
+}
+
+static int parse_list(const struct plan *plan, const struct policy *policy, uint64_t page_size,
+		      struct settings *settings)
+{
+	const char *list = list_for(plan, policy);
+	char item[ITEM_MAX];
+
+	while (next_item(&list, item))
+		TRY(parse_item(item, policy->has_window, page_size, plan->common, settings));
+	return 0;
+}
+
+int plan_check(const struct plan *plan, uint64_t page_size)
+{
+	struct settings settings = { 0 };
+	int error = 0;
+
+	vec_for_each(policy, &plan->policies) {
+		const char *list = list_for(plan, *policy);
+
+		settings.n = 0;
+		if (!error && list && is_chosen_later(list) && (*policy)->has_window)
+			error = fail(EINVAL,
+				     "%s takes windows, of which there is no 'all'; give --windows",
+				     (*policy)->name);
+		if (!error && !is_chosen_later(list))
+			error = parse_list(plan, *policy, page_size, &settings);
+	}
+	free(settings.v);
+	return error;
+}
+
+static int choose_windows(const struct plan *plan, const struct provenance *trace,
+			  struct settings *settings)
+{
+	const struct trace_totals *totals = &trace->totals;
+	struct setting setting = plan->common;
+	uint64_t length, least;
+
+	setting.in_ns = trace->header.interval_ns && !plan->windows_in_references;
+	length = setting.in_ns ? totals->end_ns - totals->start_ns : totals->original_references;
+	least = totals->snapshots ? length / totals->snapshots * RELIABLE_INTERVALS : 10;
+	for (setting.size = 1; setting.size < least;)
+		setting.size *= 10;
+	do {
+		TRY(vec_push(settings, setting));
+		setting.size *= 10;
+	} while (setting.size <= length / 2);
+	return 0;
+}
+
+/* From the least that the trace supports to where only first touches fault. */
+static int choose_sizes(const struct plan *plan, const struct simulation *survey,
+			struct settings *settings)
+{
+	uint64_t high = MAX(survey->pages, 1),
+		 low = MIN(MAX(reliable_from(&survey->trace), plan->least_size), MAX(high / 2, 1));
+	unsigned doublings = 64 - __builtin_clzll(high / low);
+	unsigned per_doubling = 1;
+	struct setting setting = plan->common;
+	struct u64s sizes = { 0 };
+	int error;
+
+	while (2 * per_doubling * doublings <= (plan->rows ? plan->rows : USUAL_ROWS))
+		per_doubling *= 2;
+	if (plan->sizes)
+		error = size_ladder(1, high, UINT32_MAX, &sizes);
+	else
+		error = size_ladder(low, high, per_doubling, &sizes);
+	for (size_t i = 0; !error && i < sizes.n; i++) {
+		setting.size = sizes.v[i];
+		error = vec_push(settings, setting);
+	}
+	free(sizes.v);
+	return error;
+}
+
+static int add_policy(const struct plan *plan, const struct policy *policy,
+		      const struct simulation *survey, struct simulation *simulation)
+{
+	struct settings settings = { 0 };
+	int error;
+
+	if (!is_chosen_later(list_for(plan, policy)))
+		error = parse_list(plan, policy, survey->trace.header.page_size, &settings);
+	else if (policy->has_window)
+		error = choose_windows(plan, &survey->trace, &settings);
+	else
+		error = choose_sizes(plan, survey, &settings);
+	for (size_t i = 0; !error && i < settings.n; i++)
+		error = simulation_add(simulation, policy, settings.v[i]);
+	free(settings.v);
+	return error;
+}
+
+static int add_policies(const struct plan *plan, const struct simulation *survey,
+			struct simulation *simulation)
+{
+	vec_for_each(policy, &plan->policies)
+		TRY(add_policy(plan, *policy, survey, simulation));
+	return 0;
+}
+
+static int run_once(const struct plan *plan, struct source *source, struct simulation *simulation,
+		    bool sizes_after)
+{
+	simulation->trace.header = source->header;
+	simulation->wants_curve |= sizes_after;
+	if (!sizes_after)
+		TRY(add_policies(plan, simulation, simulation));
+	TRY(simulation_run(simulation, source));
+	return sizes_after ? add_policies(plan, simulation, simulation) : 0;
+}
+
+static int run_after_survey(const struct plan *plan, struct rewindable *trace,
+			    struct simulation *simulation)
+{
+	struct simulation survey = { .threads = 1 };
+	int error = simulation_run_trace(&survey, trace);
+
+	if (!error)
+		error = add_policies(plan, &survey, simulation);
+	simulation_free(&survey);
+	return error < 0 ? error : simulation_run_trace(simulation, trace);
+}
+
+/* Choosing sizes takes a first reading, except for LRU, whose one pass gives every size. */
+int plan_run(const struct plan *plan, struct rewindable *trace, struct simulation *simulation)
+{
+	bool chooses = false, only_lru = true;
+	struct source *source;
+	int error;
+
+	simulation->threads = plan->threads;
+	vec_for_each(policy, &plan->policies) {
+		chooses |= is_chosen_later(list_for(plan, *policy));
+		only_lru &= *policy == &policy_lru;
+	}
+	if (chooses && !only_lru)
+		return run_after_survey(plan, trace, simulation);
+	TRY(trace->copy.path ? rewindable_open(trace, &source)
+			     : trace_open(trace->path, &trace->options, &source));
+	error = run_once(plan, source, simulation, chooses);
+	source_free(source);
+	return error;
+}
+
+int plan_repeat(const struct simulation *model, struct source *source,
+		struct simulation *simulation)
+{
+	simulation->threads = model->threads;
+	vec_for_each(result, &model->results)
+		TRY(simulation_add(simulation, result->policy, result->setting));
+	return simulation_run(simulation, source);
+}
+
+double fault_rate(const struct simulation *simulation, size_t row)
+{
+	return ratio((double)simulation->results.v[row].outcome.faults,
+		     (double)simulation->trace.totals.original_references);
+}
+
+double rate_error(const struct simulation *truth, const struct simulation *other, size_t row)
+{
+	return ratio(fault_rate(other, row) - fault_rate(truth, row), fault_rate(truth, row));
+}

@@ -1,0 +1,87 @@
+/*
+ * The segmented queue: a FIFO segment, whose hits go unnoticed, in front of an
+ * LRU segment, whose hits return the page to the front.
+ */
+#include "base/list.h"
+#include "sim/policy.h"
+
+enum {
+	IN_FIFO = 1,
+	IN_LRU = 2,
+	DIRTY = 4
+};
+
+struct segq {
+	struct instance instance;
+	struct u8s states; /* by page */
+	struct u32s fifo;  /* a ring */
+	size_t hand;
+	struct list lru;
+	uint64_t lru_count;
+};
+
+static void evict(struct segq *segq)
+{
+	uint32_t victim = list_oldest(&segq->lru);
+
+	list_remove(&segq->lru, victim);
+	segq->lru_count--;
+	segq->instance.outcome.writebacks += !!(segq->states.v[victim] & DIRTY);
+	segq->states.v[victim] = 0;
+}
+
+static int move_to_front(struct segq *segq, uint32_t page, uint64_t fifo_size)
+{
+	uint8_t *states = segq->states.v;
+
+	if (states[page] & IN_LRU) {
+		list_remove(&segq->lru, page);
+		segq->lru_count--;
+	} else {
+		segq->instance.outcome.faults++;
+	}
+	states[page] = (states[page] & DIRTY) | IN_FIFO;
+	if (segq->fifo.n < fifo_size)
+		return vec_push(&segq->fifo, page);
+	SWAP(page, segq->fifo.v[segq->hand]);
+	segq->hand = segq->hand + 1 < fifo_size ? segq->hand + 1 : 0;
+	states[page] ^= IN_FIFO | IN_LRU;
+	list_add_newest(&segq->lru, page);
+	if (++segq->lru_count > segq->instance.setting.size - fifo_size)
+		evict(segq);
+	return 0;
+}
+
+static int run(struct instance *instance, const struct chunk *chunk)
+{
+	struct segq *segq = (struct segq *)instance;
+	uint64_t share = (uint64_t)((double)instance->setting.size * instance->setting.fifo_share);
+
+	TRY(vec_extend(&segq->states, chunk->pages + 1));
+	TRY(vec_extend(&segq->lru, chunk->pages + 1));
+	for (size_t i = 0; i < chunk->ids.n; i++) {
+		uint32_t page = chunk->ids.v[i];
+
+		if (unlikely(!(segq->states.v[page] & IN_FIFO)))
+			TRY(move_to_front(segq, page, MAX(share, 1)));
+		segq->states.v[page] |= chunk_write(chunk, i) * DIRTY;
+	}
+	return 0;
+}
+
+static void release(struct instance *instance)
+{
+	struct segq *segq = (struct segq *)instance;
+
+	free(segq->states.v);
+	free(segq->fifo.v);
+	free(segq->lru.v);
+}
+
+const struct policy policy_segq = {
+	.name = "segq",
+	.sensitivity = NEEDS_CHANGES,
+	.state_size = sizeof(struct segq),
+	.run = run,
+	.release = release,
+};

@@ -1,0 +1,139 @@
+#include "sim/stack.h"
+
+#include "base/cpu.h"
+#include "sim/policy.h"
+
+#define LINE_MIN 16384
+#define LINE_SLACK 4
+
+/* From [FANOUT - child]: ones for the children before `child`, then zeros. */
+static const uint32_t steps[2 * STACK_FANOUT] = { 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1 };
+
+/* Closes up the holes, and leaves room for at least `count` more positions. */
+static int squeeze(struct lru_stack *stack, size_t count)
+{
+	size_t words, nodes = 0;
+	uint32_t kept = 1;
+
+	for (uint32_t word = 0; (uint64_t)word * 64 < stack->next; word++) {
+		for (uint64_t live = ~stack->holes.v[word]; live; live &= live - 1) {
+			uint32_t at = word * 64 + __builtin_ctzll(live);
+
+			if (!at || at >= stack->next)
+				continue;
+			stack->page.v[kept] = stack->page.v[at];
+			stack->position.v[stack->page.v[kept]] = kept;
+			kept++;
+		}
+	}
+	stack->next = kept;
+	words = (MAX(LINE_MIN, LINE_SLACK * (size_t)kept) + count) / 64 + 1;
+	stack->holes.n = stack->nodes.n = 0;
+	TRY(vec_extend(&stack->holes, words));
+	TRY(vec_reserve(&stack->page, words * 64));
+	for (stack->levels = 0; words > 1; nodes += words) {
+		stack->level_start[stack->levels++] = nodes;
+		words = (words + STACK_FANOUT - 1) / STACK_FANOUT;
+	}
+	return vec_extend(&stack->nodes, nodes);
+}
+
+ALWAYS_INLINE uint32_t holes_after(const struct lru_stack *stack, uint32_t at, bool add_hole)
+{
+	uint32_t index = at / 64, holes = __builtin_popcountll(stack->holes.v[index] >> at % 64);
+
+	if (add_hole)
+		stack->holes.v[index] |= UINT64_C(1) << at % 64;
+	for (unsigned level = 0; level < stack->levels; level++, index /= STACK_FANOUT) {
+		uint32_t *restrict node =
+			stack->nodes.v[stack->level_start[level] + index / STACK_FANOUT].holes;
+		const uint32_t *restrict step = &steps[STACK_FANOUT - index % STACK_FANOUT];
+
+		holes += node[index % STACK_FANOUT];
+		for (unsigned i = 0; add_hole && i < STACK_FANOUT; i++)
+			node[i] += step[i];
+	}
+	return holes;
+}
+
+ALWAYS_INLINE void touch_all(struct lru_stack *shared, const uint32_t *ids, size_t count,
+			     uint32_t *depths)
+{
+	struct lru_stack stack = *shared;
+
+	for (size_t i = 0; i < count; i++) {
+		uint32_t at = stack.position.v[ids[i]];
+
+		if (i + PAGE_PREFETCH_DISTANCE < count)
+			__builtin_prefetch(&stack.position.v[ids[i + PAGE_PREFETCH_DISTANCE]]);
+		depths[i] = at ? stack.next - at - holes_after(&stack, at, true) : 0;
+		stack.depth += !at;
+		stack.position.v[ids[i]] = stack.next++;
+	}
+	shared->next = stack.next;
+	shared->depth = stack.depth;
+}
+
+VECTOR_TARGET static void touch_with_vectors(struct lru_stack *stack, const uint32_t *ids,
+					     size_t count, uint32_t *depths)
+{
+	touch_all(stack, ids, count, depths);
+}
+
+int stack_touch(struct lru_stack *stack, const uint32_t *ids, size_t count, uint32_t highest_id,
+		uint32_t *depths)
+{
+	if (highest_id >= stack->position.n)
+		TRY(vec_extend(&stack->position, highest_id + 1));
+	if (stack->next + count >= stack->holes.n * 64) {
+		TRY(squeeze(stack, count));
+		stack->use_vectors = use_vector_code();
+	}
+	memcpy(stack->page.v + stack->next, ids, count * sizeof(*ids));
+	if (stack->use_vectors)
+		touch_with_vectors(stack, ids, count, depths);
+	else
+		touch_all(stack, ids, count, depths);
+	return 0;
+}
+
+uint32_t stack_depth_of(const struct lru_stack *stack, uint32_t id)
+{
+	uint32_t at = stack->position.v[id];
+
+	return stack->next - at - holes_after(stack, at, false);
+}
+
+uint32_t stack_page_at(const struct lru_stack *stack, uint32_t depth)
+{
+	uint64_t index = 0, holes = 0, live, end;
+
+	/* Descend into the first child that has fewer than `depth` pages after it. */
+	for (unsigned level = stack->levels; level--;) {
+		const uint32_t *node = stack->nodes.v[stack->level_start[level] + index].holes;
+		uint64_t width = UINT64_C(64) << 4 * level;
+		unsigned child = 0;
+
+		for (unsigned step = STACK_FANOUT / 2; step; step /= 2)
+			if (subtract_or_zero(stack->next,
+					     (index * STACK_FANOUT + child + step) * width) >=
+			    depth + holes + node[child + step - 1])
+				child += step;
+		holes += node[child];
+		index = index * STACK_FANOUT + child;
+	}
+	end = (index + 1) * 64;
+	live = ~stack->holes.v[index] & (UINT64_MAX >> subtract_or_zero(end, stack->next));
+	depth -= subtract_or_zero(stack->next, end) - holes;
+	for (unsigned below = __builtin_popcountll(live) - depth; below; below--)
+		live &= live - 1;
+	return stack->page.v[index * 64 + __builtin_ctzll(live)];
+}
+
+void stack_free(struct lru_stack *stack)
+{
+	free(stack->position.v);
+	free(stack->page.v);
+	free(stack->holes.v);
+	free(stack->nodes.v);
+}
