@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef PAGETRAIL_WALK_H
+#define PAGETRAIL_WALK_H
+
+#include <linux/xarray.h>
+
+#include "pagetrail_ioctl.h"
+
+/* The most that one hold of the mmap lock reports. */
+#define WALK_BLOCKS 32
+
+struct pagetrail_walk {
+	struct mm_struct *mm;
+	/* Tables whose mark the last visit cleared, as bitmaps by address. */
+	struct xarray marked;
+	unsigned long visited_to; /* every table below has been seen once */
+	unsigned long next, end;
+	unsigned int count, capacity;
+	int budget;
+	bool cleared;
+	struct pagetrail_block blocks[WALK_BLOCKS];
+};
+
+/*
+ * Harvests from walk->next into walk->blocks, for one short hold of the mmap
+ * lock. The caller holds mm_users, and flushes if walk->cleared gets set.
+ */
+int pagetrail_walk_some(struct pagetrail_walk *walk);
+
+#endif
