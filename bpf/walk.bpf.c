@@ -1,0 +1,246 @@
+/*
+ * Reads the accessed bits from an x86-64 process's page tables. It hooks
+ * nothing: user space runs it as a system call. It takes no lock, so a table
+ * may be freed under it; whatever it reads counts only if the entry that led
+ * there is unchanged afterwards.
+ */
+#include <linux/bpf.h>
+#include <stdbool.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+
+#include "walk.h"
+
+/* bpf_probe_read_kernel() is for programs under the GPL. */
+char licence[] SEC("license") = "GPL";
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+typedef struct {
+	int counter;
+} atomic_t;
+
+struct mm_struct {
+	void *pgd;
+	atomic_t mm_users;
+};
+
+struct file {
+	void *private_data;
+};
+
+struct fdtable {
+	struct file **fd;
+};
+
+struct files_struct {
+	struct fdtable *fdt;
+};
+
+struct task_struct {
+	struct files_struct *files;
+};
+#pragma clang attribute pop
+
+#define BIT_PRESENT 0
+#define BIT_WRITABLE 1
+#define BIT_ACCESSED 5
+#define BIT_HUGE 7
+#define BIT_PROT_NONE 8 /* in an entry that is not present: resident, but inaccessible */
+#define BIT_SPECIAL 9
+#define HAS(entry, bit) ((entry) >> (bit)&1)
+
+#define PAGE_SHIFT 12
+#define PMD_SHIFT 21
+#define PUD_SHIFT 30
+#define LEVEL_BITS 9
+
+struct walk_request request;
+struct walk_leaf leaves[WALK_STEPS];
+static __u64 table[TABLE_ENTRIES];
+
+static __always_inline __u64 read_entry(__u64 address)
+{
+	__u64 entry = 0;
+
+	bpf_probe_read_kernel(&entry, sizeof(entry), (void *)address);
+	return entry;
+}
+
+static __always_inline bool still_leads_to(__u64 slot, __u64 entry)
+{
+	return !slot || !((read_entry(slot) ^ entry) & ~(1ULL << BIT_ACCESSED));
+}
+
+static __always_inline void skip(__u64 entries, __u32 shift)
+{
+	request.next = ((request.next >> shift) + entries) << shift;
+}
+
+/* Not static, so that the verifier checks each of these once rather than at every call. */
+__noinline __u64 gather(__u32 word, __u32 bit)
+{
+	const __u64 *entries = &table[(word % TABLE_WORDS) * 64];
+	__u64 bits = 0;
+
+#pragma unroll
+	for (int i = 0; i < 64; i++)
+		bits |= HAS(entries[i], bit % 64) << i;
+	return bits;
+}
+
+/* How many entries from `index` on are zero. */
+__noinline __u32 count_empty(__u32 index)
+{
+	__u32 count;
+
+	for (count = 0; count < TABLE_ENTRIES; count++) {
+		__u64 at = (__u64)index + count;
+
+		/* The verifier must see the check on the very register that indexes. */
+		asm volatile("" : "+r"(at));
+		if (at >= TABLE_ENTRIES || table[at])
+			break;
+	}
+	return count;
+}
+
+static __always_inline __u64 count_bits(__u64 bits)
+{
+	bits -= (bits >> 1) & 0x5555555555555555ULL;
+	bits = (bits & 0x3333333333333333ULL) + ((bits >> 2) & 0x3333333333333333ULL);
+	return (((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0fULL) * 0x0101010101010101ULL) >> 56;
+}
+
+/* In most runs of 64 entries a flag is the same throughout, which `any` and `all` show cheaply. */
+static __always_inline __u64 bits_of(__u32 word, __u32 bit, __u64 any, __u64 all)
+{
+	if (!HAS(any, bit))
+		return 0;
+	return HAS(all, bit) ? ~0ULL : gather(word, bit);
+}
+
+/* Returns the accessed bits. */
+__noinline __u64 scan_word(__u32 word)
+{
+	struct walk_leaf *leaf = &leaves[request.leaves % WALK_STEPS];
+	__u64 any = 0, all = ~0ULL, resident, accessed;
+
+	word %= TABLE_WORDS;
+#pragma unroll
+	for (int i = 0; i < 64; i++) {
+		__u64 entry = table[word * 64 + i];
+
+		any |= entry;
+		all &= entry;
+		/* Left alone, the compiler loads all 64 first, and spills them. */
+		asm volatile("" : "+r"(any), "+r"(all));
+	}
+	resident = bits_of(word, BIT_PRESENT, any, all) | bits_of(word, BIT_PROT_NONE, any, all);
+	accessed = bits_of(word, BIT_ACCESSED, any, all) & resident;
+	leaf->accessed[word] = accessed;
+	leaf->read_only[word] = accessed ? accessed & ~bits_of(word, BIT_WRITABLE, any, all) : 0;
+	leaf->special[word] = accessed ? accessed & bits_of(word, BIT_SPECIAL, any, all) : 0;
+	resident = count_bits(resident);
+	request.resident += resident;
+	request.entries += resident;
+	return accessed;
+}
+
+static __always_inline void report(__u32 shift, __u64 huge_pages)
+{
+	struct walk_leaf *leaf = &leaves[request.leaves++ % WALK_STEPS];
+
+	leaf->address = request.next >> shift << shift;
+	leaf->huge_pages = huge_pages;
+}
+
+static __always_inline void visit_huge(__u64 entry, __u32 shift)
+{
+	struct walk_leaf *leaf = &leaves[request.leaves % WALK_STEPS];
+
+	request.resident += 1ULL << (shift - PAGE_SHIFT);
+	request.entries++;
+	if (HAS(entry, BIT_ACCESSED)) {
+		leaf->accessed[0] = 1;
+		leaf->read_only[0] = !HAS(entry, BIT_WRITABLE);
+		leaf->special[0] = 0;
+		report(shift, 1ULL << (shift - PAGE_SHIFT));
+	}
+}
+
+/*
+ * Goes down to request.next and moves it past one leaf table, one huge page or
+ * a run of empty entries. If a table vanishes it stays put, to try again.
+ */
+__noinline int step(void)
+{
+	__u64 at = request.root, parent_slot = 0, parent = 0, accessed = 0;
+	__u32 shift = request.top_shift;
+
+	for (int level = 0; level < 4 && shift > PAGE_SHIFT; level++, shift -= LEVEL_BITS) {
+		__u32 index = (request.next >> shift) % TABLE_ENTRIES;
+		__u64 slot = at + index * sizeof(__u64), entry = read_entry(slot);
+		bool is_huge = shift <= PUD_SHIFT && HAS(entry, BIT_HUGE) &&
+			       (HAS(entry, BIT_PRESENT) || HAS(entry, BIT_PROT_NONE));
+		__u32 empty = 0;
+
+		if (!entry && !bpf_probe_read_kernel(table, sizeof(table), (void *)at))
+			empty = count_empty(index + 1);
+		if (!still_leads_to(parent_slot, parent))
+			return 0;
+		if (is_huge)
+			visit_huge(entry, shift);
+		if (is_huge || !HAS(entry, BIT_PRESENT)) {
+			skip(1 + empty, shift);
+			return 0;
+		}
+		parent_slot = slot;
+		parent = entry;
+		at = request.direct_map + (entry & request.frame_mask);
+	}
+	bpf_probe_read_kernel(table, sizeof(table), (void *)at);
+	if (!still_leads_to(parent_slot, parent))
+		return 0;
+	for (__u32 word = 0; word < TABLE_WORDS; word++)
+		accessed |= scan_word(word);
+	if (accessed)
+		report(PMD_SHIFT, 0);
+	skip(1, PMD_SHIFT);
+	return 0;
+}
+
+static long step_until_end(__u32 index, void *unused)
+{
+	if (request.next >= request.end)
+		return 1;
+	step();
+	return 0;
+}
+
+/* Opening pagemap had the kernel check our permission, and pins the mm_struct and its top table. */
+static __always_inline struct mm_struct *find_address_space(void)
+{
+	struct task_struct *self = (void *)bpf_get_current_task();
+	struct file **files = BPF_CORE_READ(self, files, fdt, fd);
+	struct file *pagemap = (void *)read_entry((__u64)&files[request.pagemap_fd]);
+
+	return BPF_CORE_READ(pagemap, private_data);
+}
+
+SEC("syscall")
+int walk(void *unused)
+{
+	struct mm_struct *mm = find_address_space();
+
+	if (request.direct_map_variable)
+		request.direct_map = read_entry(request.direct_map_variable);
+	request.leaves = request.resident = request.entries = 0;
+	request.root = (__u64)BPF_CORE_READ(mm, pgd);
+	request.status = mm && !request.root ? WALK_UNREADABLE : WALK_OK;
+	if (request.root && BPF_CORE_READ(mm, mm_users.counter))
+		bpf_loop(WALK_STEPS, step_until_end, NULL, 0);
+	if (!request.status && !BPF_CORE_READ(mm, mm_users.counter))
+		request.status = WALK_GONE;
+	return 0;
+}

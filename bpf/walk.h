@@ -1,0 +1,40 @@
+/* What the eBPF page-table reader shares with user space. */
+#ifndef BPF_WALK_H
+#define BPF_WALK_H
+
+#include <linux/types.h>
+
+#define TABLE_ENTRIES 512
+#define TABLE_WORDS (TABLE_ENTRIES / 64)
+/* Steps in one run, and so the most leaves that it reports: about half a millisecond. */
+#define WALK_STEPS 512
+
+/* A leaf table with an accessed entry, or an accessed huge page. */
+struct walk_leaf {
+	__u64 address;
+	__u64 huge_pages; /* base pages in the huge page, whose flags are in bit 0; or 0 */
+	__u64 accessed[TABLE_WORDS];
+	__u64 read_only[TABLE_WORDS]; /* of those accessed */
+	__u64 special[TABLE_WORDS];   /* likewise: no struct page is behind them */
+};
+
+enum walk_status {
+	WALK_OK,
+	WALK_GONE,
+	WALK_UNREADABLE
+};
+
+struct walk_request {
+	__u64 next, end; /* the run advances `next` */
+	__u64 direct_map;
+	__u64 direct_map_variable; /* if set, `direct_map` is read from there */
+	__u64 frame_mask;
+	__s32 pagemap_fd; /* the caller's descriptor for the target's /proc/PID/pagemap */
+	__u32 top_shift;  /* 39 with four levels of tables, 48 with five */
+	/* Results. */
+	__u64 root; /* the kernel's address for the top table */
+	__u64 resident, entries;
+	__u32 leaves, status;
+};
+
+#endif

@@ -1,0 +1,230 @@
+#include "base/clock.h"
+#include "capture/clear.h"
+
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+/* One call can hold the target's mmap lock throughout, so it is kept under a millisecond. */
+#define CALL_RANGES 32
+#define CALL_PAGES 2048
+/* x86 flushes a range of more than 33 pages by flushing the whole address space. */
+#define FULL_FLUSH_PAGES 34
+#define ANCHOR_DISTANCE_MAX 2048
+#define PAGEMAP_EXCLUSIVE (UINT64_C(1) << 56)
+
+struct call {
+	struct iovec ranges[CALL_RANGES];
+	size_t count;
+	uint64_t pages;
+};
+
+static uint64_t first_page(const struct iovec *range)
+{
+	return (uintptr_t)range->iov_base >> PAGE_SHIFT;
+}
+
+static struct iovec page_range(uint64_t first, uint64_t count)
+{
+	return (struct iovec){ (void *)(first << PAGE_SHIFT), count << PAGE_SHIFT };
+}
+
+/* Returns how many of the ranges were done, or -errno for the first. */
+static long advise(struct clearing *clearing, const struct iovec *ranges, size_t count)
+{
+	uint64_t start = now_ns();
+	long bytes = syscall(SYS_process_madvise, clearing->target->pidfd, ranges, count, MADV_COLD,
+			     0),
+	     done = 0;
+
+	if (bytes < 0)
+		return negative(errno);
+	clearing->harvest->stall_ns = MAX(clearing->harvest->stall_ns, now_ns() - start);
+	for (; bytes > 0; done++)
+		bytes -= (long)ranges[done].iov_len;
+	return done;
+}
+
+static void mark_locked(struct maps *maps, uint64_t page)
+{
+	const struct pagetrail_mapping *mapping = space_find(maps->space, page << PAGE_SHIFT);
+
+	if (mapping)
+		maps->regions.v[mapping - maps->space->mappings].kind = REGION_LOCKED;
+}
+
+static int send_call(struct clearing *clearing, struct call *call, struct pageset *refused)
+{
+	for (size_t at = 0; at < call->count;) {
+		const struct iovec *range = &call->ranges[at];
+		long done = advise(clearing, range, call->count - at);
+
+		at += done > 0 ? done : 1;
+		if (done == -EINVAL)
+			mark_locked(&clearing->target->maps, first_page(range));
+		/* ENOMEM says only that some of the range has been unmapped since. */
+		if (done < 0 && done != -ENOMEM)
+			TRY(pageset_add_run(refused, first_page(range),
+					    range->iov_len >> PAGE_SHIFT));
+	}
+	call->count = call->pages = 0;
+	return 0;
+}
+
+/* A range stays within one mapping, so that a refusal is pinned on the right one, and never cuts a
+ * huge page. */
+static uint64_t range_end(const struct maps *maps, uint64_t first, uint64_t end)
+{
+	const struct pagetrail_mapping *mapping = space_find(maps->space, first << PAGE_SHIFT);
+
+	end = MIN(end, (first / CALL_PAGES + 1) * CALL_PAGES);
+	return mapping ? MIN(end, mapping->end >> PAGE_SHIFT) : end;
+}
+
+int clear_by_cold(struct clearing *clearing, const struct pageset *pages, struct pageset *refused)
+{
+	struct run_iterator run = { .set = pages };
+	struct call call = { .count = 0 };
+
+	while (pageset_next_run(&run)) {
+		for (uint64_t first = run.first, end; first < run.first + run.count; first = end) {
+			end = range_end(&clearing->target->maps, first, run.first + run.count);
+			call.ranges[call.count++] = page_range(first, end - first);
+			call.pages += end - first;
+			if (call.count == CALL_RANGES || call.pages >= CALL_PAGES)
+				TRY(send_call(clearing, &call, refused));
+		}
+	}
+	return send_call(clearing, &call, refused);
+}
+
+/* The first young page from `wanted` on; `run` is at or before it. 0 if there is none. */
+static uint64_t next_young(struct run_iterator run, uint64_t wanted)
+{
+	while (run.first + run.count <= wanted)
+		if (!pageset_next_run(&run))
+			return 0;
+	return MAX(run.first, wanted);
+}
+
+static uint64_t entry_start(const struct pageset *huge, uint64_t page)
+{
+	return pageset_contains(huge, page / PAGETRAIL_HUGE_PAGES)
+		       ? page - page % PAGETRAIL_HUGE_PAGES
+		       : page;
+}
+
+static uint64_t entry_end(const struct pageset *huge, uint64_t page)
+{
+	return entry_start(huge, page) +
+	       (pageset_contains(huge, page / PAGETRAIL_HUGE_PAGES) ? PAGETRAIL_HUGE_PAGES : 1);
+}
+
+/* The end of the shortest range from the entry at `first` that makes a full flush; 0 if there is
+ * none. */
+static uint64_t anchor_end(const struct maps *maps, struct run_iterator run,
+			   const struct pageset *huge, uint64_t first)
+{
+	const struct pagetrail_mapping *mapping = space_find(maps->space, first << PAGE_SHIFT);
+	uint64_t first_end = entry_end(huge, first);
+	uint64_t last = next_young(run, MAX(first_end, first + FULL_FLUSH_PAGES - 1)),
+		 end = entry_end(huge, last);
+
+	/* Between two huge pages the kernel counts in huge pages, so one end must be a base page.
+	 */
+	if (!last || !mapping || (first_end - first > 1 && end - last > 1))
+		return 0;
+	return end <= mapping->end >> PAGE_SHIFT && end - first <= ANCHOR_DISTANCE_MAX ? end : 0;
+}
+
+static bool find_anchors(const struct maps *maps, const struct pageset *young,
+			 const struct pageset *huge, struct iovec *range)
+{
+	struct run_iterator run = { .set = young };
+	uint64_t shortest = UINT64_MAX;
+
+	while (shortest > UINT64_C(2) * FULL_FLUSH_PAGES && pageset_next_run(&run)) {
+		uint64_t ends[] = { run.first, entry_start(huge, run.first + run.count - 1) };
+
+		for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
+			uint64_t end = anchor_end(maps, run, huge, ends[i]);
+
+			if (end && end - ends[i] < shortest) {
+				shortest = end - ends[i];
+				*range = page_range(ends[i], shortest);
+			}
+		}
+	}
+	return shortest != UINT64_MAX;
+}
+
+/*
+ * MADV_COLD flushes from the first to the last entry that it clears. Two young
+ * pages far enough apart thus buy the full flush that clear_refs omits.
+ */
+int flush_by_cold(struct clearing *clearing, const struct pageset *young,
+		  const struct pageset *huge)
+{
+	struct reading *between = clearing->scratch;
+	struct pageset covered = { 0 };
+	struct iovec range;
+	uint64_t start;
+	int error;
+
+	if (!find_anchors(&clearing->target->maps, young, huge, &range))
+		return 0;
+	start = now_ns();
+	reading_clear(between);
+	TRY(walker_read(clearing->walker, clearing->target->handle, (uintptr_t)range.iov_base,
+			(uintptr_t)range.iov_base + range.iov_len, between));
+	error = (int)advise(clearing, &range, 1);
+	if (error == -EINVAL)
+		mark_locked(&clearing->target->maps, first_page(&range));
+	if (error != 1)
+		return 0;
+	clearing->harvest->blind_ns = MAX(clearing->harvest->blind_ns, now_ns() - start);
+	clearing->needs_flush = false;
+	error = pageset_add_run(&covered, first_page(&range), range.iov_len >> PAGE_SHIFT);
+	if (!error)
+		error = pageset_update(&covered, SET_INTERSECTION, &between->found.accessed);
+	if (!error)
+		error = pageset_update(&clearing->harvest->accessed, SET_UNION, &covered);
+	free(covered.v);
+	return error;
+}
+
+static int find_shared(const struct target *target, const struct pageset *suspects,
+		       struct pageset *shared)
+{
+	vec_for_each(word, suspects) {
+		uint64_t entries[64] = { 0 }, bits = 0;
+		unsigned low = __builtin_ctzll(word->bits), high = 64 - __builtin_clzll(word->bits);
+
+		if (pread(target->handle, entries + low, (high - low) * sizeof(*entries),
+			  (off_t)((word->index * 64 + low) * sizeof(*entries))) < 0)
+			return target_fail(target, negative(errno), "read the page map");
+		for (unsigned i = low; i < high; i++)
+			bits |= (uint64_t) !(entries[i] & PAGEMAP_EXCLUSIVE) << i;
+		TRY(pageset_add_word(shared, word->index, word->bits & bits));
+	}
+	return 0;
+}
+
+/* An anonymous page that is shared, after fork or by KSM, is never writable. */
+int separate_shared(const struct target *target, const struct reading *reading,
+		    struct pageset *pages, struct pageset *shared)
+{
+	struct pageset suspects = { 0 }, found = { 0 };
+	int error = pageset_combine(&suspects, pages, SET_INTERSECTION, &reading->read_only);
+
+	if (!error)
+		error = find_shared(target, &suspects, &found);
+	if (!error)
+		error = pageset_update(pages, SET_DIFFERENCE, &found);
+	if (!error)
+		error = pageset_update(shared, SET_UNION, &found);
+	free(suspects.v);
+	free(found.v);
+	return error;
+}

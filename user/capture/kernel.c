@@ -1,0 +1,82 @@
+#include "capture/kernel.h"
+
+#include "capture/proc.h"
+
+#include <fcntl.h>
+#include <glob.h>
+#include <linux/capability.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define PAGEMAP_SOFT_DIRTY (UINT64_C(1) << 55)
+
+/* A new mapping counts as soft-dirty wherever the kernel tracks that. In doubt, assume it does. */
+static bool probe_soft_dirty(void)
+{
+	char *page = mmap(NULL, PAGE_BYTES, PROT_READ | PROT_WRITE,
+			  MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+	int pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+	uint64_t entry = 0;
+	bool known = page != MAP_FAILED && pagemap >= 0 &&
+		     pread(pagemap, &entry, sizeof(entry),
+			   (off_t)((uintptr_t)page / PAGE_BYTES * sizeof(entry))) == sizeof(entry);
+
+	if (page != MAP_FAILED)
+		munmap(page, PAGE_BYTES);
+	close_if_open(&pagemap);
+	return !known || (entry & PAGEMAP_SOFT_DIRTY);
+}
+
+static bool is_enabled(const char *path, const char *disabled)
+{
+	struct text text = { 0 };
+	bool enabled = read_text(AT_FDCWD, path, &text) == 0 && !strstr(text.v, disabled);
+
+	free(text.v);
+	return enabled;
+}
+
+static bool probe_small_thp(void)
+{
+	glob_t sizes = { 0 };
+	bool found = false;
+
+	glob("/sys/kernel/mm/transparent_hugepage/hugepages-*kB/enabled", 0, NULL, &sizes);
+	for (size_t i = 0; i < sizes.gl_pathc; i++)
+		found |= !strstr(sizes.gl_pathv[i], "-2048kB") &&
+			 is_enabled(sizes.gl_pathv[i], "[never]");
+	globfree(&sizes);
+	return found;
+}
+
+static bool has_capability(int capability)
+{
+	int self = open_proc(getpid());
+	uint64_t effective = read_status(self, "CapEff:", 16);
+
+	close_if_open(&self);
+	return effective >> capability & 1;
+}
+
+/* move_pages() drains the per-CPU batches before it starts, even with nothing to move. */
+bool kernel_drain_lru(void)
+{
+	int node = 0;
+
+	return syscall(SYS_move_pages, 0, 0, NULL, &node, NULL, 0) == 0;
+}
+
+struct kernel_facts kernel_probe(void)
+{
+	return (struct kernel_facts){
+		.has_soft_dirty = probe_soft_dirty(),
+		.has_small_thp = probe_small_thp(),
+		.has_mglru = is_enabled("/sys/kernel/mm/lru_gen/enabled", "0x0000"),
+		.can_advise = has_capability(CAP_SYS_NICE),
+		.has_modules = access("/proc/modules", F_OK) == 0,
+		.is_locked_down = is_enabled("/sys/kernel/security/lockdown", "[none]"),
+		.lists_children = access("/proc/thread-self/children", F_OK) == 0,
+		.can_drain = kernel_drain_lru(),
+	};
+}

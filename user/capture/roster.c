@@ -1,0 +1,301 @@
+#include "capture/roster.h"
+
+#include "base/clock.h"
+#include "base/sort.h"
+
+#include <fcntl.h>
+#include <fts.h>
+#include <limits.h>
+#include <stdio.h>
+#include <unistd.h>
+
+/* A new PID is given out a little before its process is listed anywhere. */
+#define ROUNDS_AFTER_FORK 3
+
+static struct target *find(const struct roster *roster, pid_t pid)
+{
+	vec_for_each(target, &roster->targets)
+		if ((*target)->pid == pid)
+			return *target;
+	return NULL;
+}
+
+int roster_add(struct roster *roster, pid_t pid, bool needs_baseline)
+{
+	struct target *target;
+
+	if (find(roster, pid))
+		return 0;
+	TRY(vec_reserve(&roster->targets, roster->targets.n + 1));
+	TRY(target_open(pid, &target));
+	target->needs_baseline = needs_baseline;
+	roster->targets.v[roster->targets.n++] = target;
+	return 0;
+}
+
+static int ignore(struct roster *roster, pid_t pid)
+{
+	struct target *target;
+
+	TRY(vec_reserve(&roster->targets, roster->targets.n + 1));
+	TRY(target_ignore(pid, &target));
+	roster->targets.v[roster->targets.n++] = target;
+	return 0;
+}
+
+/* A process that was found rather than named does not end the recording, unless it has not begun.
+ */
+static int add_found(struct roster *roster, pid_t pid, bool from_cgroup)
+{
+	struct target *target;
+	int error;
+
+	if (pid == getpid() || find(roster, pid))
+		return 0;
+	error = roster_add(roster, pid, false);
+	if (error == -ESRCH)
+		return 0;
+	if (error == -ENOMEM || (!roster->begun && (error == -EBUSY || error == -EPERM)))
+		return error;
+	if (error < 0 && error != -EINVAL)
+		notice("leaving out a process: %s", last_error());
+	if (error < 0)
+		TRY(ignore(roster, pid));
+	target = roster->targets.v[roster->targets.n - 1];
+	target->from_cgroup = from_cgroup;
+	target->needs_baseline = !roster->adopts_orphans &&
+				 (!roster->begun || target->stat.start_time < roster->begun);
+	return 0;
+}
+
+static int add_children(struct roster *roster, int directory)
+{
+	struct u64s threads = { 0 }, children = { 0 };
+	int error = 0;
+
+	read_threads(directory, &threads);
+	vec_for_each(thread, &threads) {
+		char path[48];
+
+		snprintf(path, sizeof(path), "task/%" PRIu64 "/children", *thread);
+		read_pids(directory, path, &children);
+	}
+	for (size_t i = 0; !error && i < children.n; i++)
+		error = add_found(roster, (pid_t)children.v[i], false);
+	free(threads.v);
+	free(children.v);
+	return error;
+}
+
+/* Listing children costs a read for every thread, so it waits until something has forked. */
+static bool may_have_forked(struct roster *roster)
+{
+	struct u64s last = { 0 };
+
+	if (read_pids(AT_FDCWD, "/proc/sys/kernel/ns_last_pid", &last) < 0 || !last.n ||
+	    last.v[0] != roster->last_pid)
+		roster->quiet_rounds = 0;
+	roster->last_pid = last.n ? last.v[0] : 0;
+	free(last.v);
+	return roster->quiet_rounds < ROUNDS_AFTER_FORK && ++roster->quiet_rounds;
+}
+
+static int add_descendants(struct roster *roster)
+{
+	if (roster->adopts_orphans) {
+		int self = open_proc(getpid()), error = add_children(roster, self);
+
+		close_if_open(&self);
+		TRY(error);
+	}
+	for (size_t i = 0; i < roster->targets.n; i++)
+		if (!roster->targets.v[i]->is_ignored && !roster->targets.v[i]->from_cgroup)
+			TRY(add_children(roster, roster->targets.v[i]->directory));
+	return 0;
+}
+
+/* The directory goes away while a service restarts; it is then simply empty. */
+static void list_cgroup(const char *path, struct u64s *members)
+{
+	char *roots[] = { (char *)path, NULL }, procs[PATH_MAX];
+	FTS *tree = fts_open(roots, FTS_PHYSICAL | FTS_NOCHDIR | FTS_NOSTAT, NULL);
+
+	for (const FTSENT *entry; tree && (entry = fts_read(tree));) {
+		if (entry->fts_info != FTS_D)
+			continue;
+		snprintf(procs, sizeof(procs), "%s/cgroup.procs", entry->fts_path);
+		read_pids(AT_FDCWD, procs, members);
+	}
+	if (tree)
+		fts_close(tree);
+}
+
+static void drop_if(struct roster *roster,
+		    bool (*is_gone)(const struct target *target, const void *context),
+		    const void *context)
+{
+	size_t kept = 0;
+
+	vec_for_each(target, &roster->targets) {
+		if (is_gone(*target, context))
+			target_close(*target);
+		else
+			roster->targets.v[kept++] = *target;
+	}
+	roster->targets.n = kept;
+}
+
+static bool has_left(const struct target *target, const void *context)
+{
+	const struct u64s *members = context;
+	size_t at = lower_bound_u64(members->v, members->n, target->pid);
+
+	return target->from_cgroup && (at == members->n || members->v[at] != (uint64_t)target->pid);
+}
+
+static int follow_cgroup(struct roster *roster)
+{
+	struct u64s members = { 0 };
+	int error;
+
+	list_cgroup(roster->cgroup, &members);
+	error = sort_u64(members.v, members.n);
+	if (!error)
+		drop_if(roster, has_left, &members);
+	for (size_t i = 0; !error && i < members.n; i++)
+		error = add_found(roster, (pid_t)members.v[i], true);
+	free(members.v);
+	return error;
+}
+
+int roster_discover(struct roster *roster)
+{
+	if (roster->cgroup)
+		TRY(follow_cgroup(roster));
+	if (roster->follows_children && may_have_forked(roster))
+		TRY(add_descendants(roster));
+	if (!roster->begun)
+		roster->begun = clock_ns(CLOCK_BOOTTIME) / (SECOND / sysconf(_SC_CLK_TCK));
+	return 0;
+}
+
+static bool has_exited(const struct target *target, const void *unused)
+{
+	return target_has_exited(target);
+}
+
+void roster_drop_exited(struct roster *roster)
+{
+	drop_if(roster, has_exited, NULL);
+}
+
+/* Ids wrap around, and then pass over those in use. */
+static uint32_t free_space_id(const struct roster *roster)
+{
+	for (uint32_t id = roster->next_space % SPACE_IDS;; id = (id + 1) % SPACE_IDS) {
+		bool used = false;
+
+		vec_for_each(target, &roster->targets)
+			used |= (*target)->backend && (*target)->space_id == id;
+		if (!used)
+			return id;
+	}
+}
+
+static int attach(struct roster *roster, struct target *target, struct backend *backend)
+{
+	uint32_t id = free_space_id(roster);
+
+	vec_for_each(other, &roster->targets)
+		if ((*other)->backend && target_shares_memory(target, *other))
+			return -ESRCH;
+	TRY(target_attach(target, backend, id));
+	roster->next_space = id + 1;
+	return 0;
+}
+
+/* An exec can show itself only by failing the first attempt. */
+static int harvest_one(struct roster *roster, struct target *target, struct backend *backend)
+{
+	int error = -ESRCH;
+
+	for (int attempt = 0; attempt < 2 && error == -ESRCH; attempt++) {
+		if (!target->backend && !target_update(target))
+			break;
+		error = target->backend ? 0 : attach(roster, target, backend);
+		if (error < 0)
+			break;
+		error = target_harvest(target);
+	}
+	target->harvested = !error && !target->needs_baseline;
+	target->needs_baseline = false;
+	return error == -ESRCH ? 0 : error;
+}
+
+static int compare_spaces(const void *a, const void *b)
+{
+	const struct target *left = *(struct target *const *)a, *right = *(struct target *const *)b;
+
+	return left->backend && right->backend ? compare_u64(left->space_id, right->space_id)
+					       : !left->backend - !right->backend;
+}
+
+int roster_harvest(struct roster *roster, struct backend *backend, bool baselines_only)
+{
+	vec_for_each(each, &roster->targets) {
+		struct target *target = *each;
+		int error;
+
+		target->harvested = false;
+		if (target->is_ignored || (baselines_only && !target->needs_baseline))
+			continue;
+		error = harvest_one(roster, target, backend);
+		if (error == -ENOMEM || (error < 0 && (baselines_only || roster->targets.n == 1)))
+			return error;
+		if (error < 0) {
+			notice("leaving out a process: %s", last_error());
+			target->is_ignored = true;
+		}
+	}
+	if (roster->targets.n)
+		qsort(roster->targets.v, roster->targets.n, sizeof(struct target *),
+		      compare_spaces);
+	return 0;
+}
+
+bool roster_is_live(const struct roster *roster)
+{
+	vec_for_each(target, &roster->targets)
+		if (!(*target)->is_ignored)
+			return true;
+	return roster->cgroup;
+}
+
+void roster_free(struct roster *roster)
+{
+	vec_for_each(target, &roster->targets)
+		target_close(*target);
+	free(roster->targets.v);
+}
+
+int cgroup_resolve(const char *name, char **path)
+{
+	static const char *const roots[] = { "", "/sys/fs/cgroup/", "/sys/fs/cgroup/unified/",
+					     "/sys/fs/cgroup/systemd/" };
+	char candidate[PATH_MAX];
+
+	for (size_t i = 0; i < ARRAY_SIZE(roots); i++) {
+		int length =
+			snprintf(candidate, sizeof(candidate), "%s%s/cgroup.procs", roots[i], name);
+
+		if (length < PATH_MAX && access(candidate, F_OK) == 0) {
+			*strrchr(candidate, '/') = 0;
+			*path = realpath(candidate, NULL);
+			return *path ? 0 : fail_errno("cannot resolve %s", candidate);
+		}
+	}
+	return fail(ENOENT,
+		    "%s is not a cgroup; give a directory under /sys/fs/cgroup, such as "
+		    "system.slice/redis-server.service",
+		    name);
+}

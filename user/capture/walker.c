@@ -1,0 +1,267 @@
+#include "capture/walker.h"
+
+#include "base/random.h"
+#include "capture/proc.h"
+#include "walk.h"
+
+#include "walk.skel.h"
+
+#include <bpf/bpf.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
+
+#define BTF_PATH "/sys/kernel/btf/vmlinux"
+#define TABLE_BYTES (TABLE_ENTRIES * PAGE_BYTES)
+#define FRAME_MASK UINT64_C(0x000ffffffffff000)
+/* The most physical address space that the search for the direct map covers. */
+#define PHYSICAL_MAX (65536 * GIB)
+
+struct walker {
+	struct walk_bpf *program;
+	struct walk_request *request;
+};
+
+/* Pages of our own, touched in a pattern that only the right direct map leads to. */
+struct beacon {
+	char *mapping;
+	uint64_t address;
+	unsigned long long pattern[TABLE_WORDS];
+	int pagemap;
+};
+
+static int run(struct walker *walker, int pagemap, uint64_t start, uint64_t end)
+{
+	LIBBPF_OPTS(bpf_test_run_opts, options);
+
+	walker->request->pagemap_fd = pagemap;
+	walker->request->next = start;
+	walker->request->end = end;
+	if (bpf_prog_test_run_opts(bpf_program__fd(walker->program->progs.walk), &options) < 0)
+		return fail_errno("cannot run the eBPF program");
+	if (walker->request->status == WALK_UNREADABLE)
+		return fail(
+			ENOTSUP,
+			"eBPF cannot reach the page tables on this kernel; use the kernel module");
+	return walker->request->status == WALK_GONE ? -ESRCH : 0;
+}
+
+static int add_flags(struct pageset *set, const struct walk_leaf *leaf, const __u64 *flags)
+{
+	uint64_t page = leaf->address >> PAGE_SHIFT;
+
+	if (leaf->huge_pages)
+		return flags[0] ? pageset_add_run(set, page, leaf->huge_pages) : 0;
+	for (size_t i = 0; i < TABLE_WORDS; i++)
+		TRY(pageset_add_word(set, page / 64 + i, flags[i]));
+	return 0;
+}
+
+int walker_read(struct walker *walker, int pagemap, uint64_t start, uint64_t end,
+		struct reading *reading)
+{
+	const struct walk_request *request = walker->request;
+	const struct walk_leaf *leaves = walker->program->bss->leaves;
+
+	/* User space is the lower half of the top table. */
+	end = MIN(end, (uint64_t)TABLE_ENTRIES / 2 << request->top_shift);
+	for (; start < end; start = request->next) {
+		TRY(run(walker, pagemap, start, end));
+		for (const struct walk_leaf *leaf = leaves; leaf < leaves + request->leaves;
+		     leaf++) {
+			const struct pageset *so_far = &reading->found.accessed;
+
+			/* A 1 GiB page can reach back over an earlier range. */
+			if (so_far->n &&
+			    (leaf->address >> PAGE_SHIFT) / 64 <= so_far->v[so_far->n - 1].index)
+				continue;
+			TRY(harvest_add(&reading->found, leaf->address, leaf->huge_pages,
+					leaf->accessed));
+			TRY(add_flags(&reading->read_only, leaf, leaf->read_only));
+			TRY(add_flags(&reading->special, leaf, leaf->special));
+		}
+		reading->found.resident += request->resident;
+		reading->entries += request->entries;
+	}
+	return 0;
+}
+
+void reading_clear(struct reading *reading)
+{
+	reading->found.accessed.n = reading->found.huge.n = reading->read_only.n =
+		reading->special.n = 0;
+	reading->found.resident = reading->entries = 0;
+}
+
+void reading_free(struct reading *reading)
+{
+	free(reading->found.accessed.v);
+	free(reading->found.huge.v);
+	free(reading->read_only.v);
+	free(reading->special.v);
+}
+
+/* The kernel hands out an address above 47 bits only on request, and only with five levels. */
+static bool has_five_levels(void)
+{
+	void *high = mmap((void *)(UINT64_C(1) << 52), PAGE_BYTES, PROT_NONE,
+			  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (high == MAP_FAILED)
+		return false;
+	munmap(high, PAGE_BYTES);
+	return (uintptr_t)high >> 47;
+}
+
+/* AMD's SME and SEV use one of the address bits of an entry to mark it encrypted. */
+static uint64_t encryption_bit(void)
+{
+#ifdef __x86_64__
+	unsigned features, position, unused;
+
+	if (__get_cpuid(0x8000001f, &features, &position, &unused, &unused) && (features & 3) &&
+	    (position & 63) >= 32)
+		return UINT64_C(1) << (position & 63);
+#endif
+	return 0;
+}
+
+static int light_beacon(struct beacon *beacon)
+{
+	uint64_t seed = getpid();
+	volatile char *pages;
+
+	beacon->pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+	beacon->mapping = mmap(NULL, 2 * TABLE_BYTES, PROT_READ | PROT_WRITE,
+			       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	if (beacon->pagemap < 0 || beacon->mapping == MAP_FAILED)
+		return fail_errno("cannot read this process's own page map");
+	madvise(beacon->mapping, 2 * TABLE_BYTES, MADV_NOHUGEPAGE);
+	pages = beacon->mapping + (-(uintptr_t)beacon->mapping % TABLE_BYTES);
+	beacon->address = (uintptr_t)pages;
+	for (size_t i = 0; i < 32; i++) {
+		uint64_t page = random_below(&seed, TABLE_ENTRIES);
+
+		pages[page * PAGE_BYTES] = 1;
+		beacon->pattern[page / 64] |= 1ULL << page % 64;
+	}
+	return 0;
+}
+
+/* Returns 1 if the walk from `direct_map` finds the beacon. */
+static int try_direct_map(struct walker *walker, const struct beacon *beacon, uint64_t direct_map)
+{
+	const struct walk_leaf *leaf = walker->program->bss->leaves;
+
+	walker->request->direct_map = direct_map;
+	TRY(run(walker, beacon->pagemap, beacon->address, beacon->address + PAGE_BYTES));
+	return walker->request->leaves == 1 && !leaf->huge_pages &&
+	       !memcmp(leaf->accessed, beacon->pattern, sizeof(beacon->pattern));
+}
+
+/* Where the kernel keeps the direct map's address; 0 if it does not say. */
+static uint64_t find_direct_map_variable(void)
+{
+	FILE *symbols = fopen("/proc/kallsyms", "re");
+	uint64_t address = 0;
+	char line[1024];
+
+	while (symbols && !address && fgets(line, sizeof(line), symbols))
+		if (strstr(line, " page_offset_base\n"))
+			address = strtoull(line, NULL, 16);
+	if (symbols)
+		fclose(symbols);
+	return address;
+}
+
+/* The direct map starts on a 1 GiB boundary, and the top table lies within it. */
+static int find_direct_map(struct walker *walker, const struct beacon *beacon)
+{
+	struct walk_request *request = walker->request;
+	uint64_t highest;
+	int found;
+
+	request->direct_map_variable = find_direct_map_variable();
+	found = run(walker, beacon->pagemap, 0, 0);
+	request->direct_map_variable = 0;
+	if (found == -ESRCH || (!found && (int64_t)request->root >= 0))
+		return fail(EPERM, "eBPF cannot read kernel memory here, as under lockdown; use "
+				   "the kernel module");
+	TRY(found);
+	found = request->direct_map ? try_direct_map(walker, beacon, request->direct_map) : 0;
+	highest = request->root & ~(GIB - 1);
+	for (uint64_t below = 0; !found && below < PHYSICAL_MAX; below += GIB)
+		found = try_direct_map(walker, beacon, highest - below);
+	if (!found)
+		return fail(
+			ENOTSUP,
+			"eBPF cannot find the page tables on this kernel; use the kernel module");
+	return MIN(found, 0);
+}
+
+static int calibrate(struct walker *walker)
+{
+	struct beacon beacon = { 0 };
+	int error = light_beacon(&beacon);
+
+	walker->request = &walker->program->bss->request;
+	walker->request->top_shift = has_five_levels() ? 48 : 39;
+	walker->request->frame_mask = FRAME_MASK & ~encryption_bit();
+	if (!error)
+		error = find_direct_map(walker, &beacon);
+	if (beacon.mapping != MAP_FAILED)
+		munmap(beacon.mapping, 2 * TABLE_BYTES);
+	close_if_open(&beacon.pagemap);
+	return error;
+}
+
+static int load(struct walker *walker)
+{
+#ifndef __x86_64__
+	return fail(ENOTSUP,
+		    "the eBPF backend supports only x86-64 CPUs; on arm64, load the kernel module");
+#endif
+	if (access(BTF_PATH, F_OK) < 0)
+		return fail(ENOTSUP, "this kernel has no BTF (" BTF_PATH
+				     "), which eBPF needs; boot one built with "
+				     "CONFIG_DEBUG_INFO_BTF, or load the kernel module");
+	if (!getenv("PAGETRAIL_BPF_LOG"))
+		libbpf_set_print(NULL);
+	walker->program = walk_bpf__open_and_load();
+	if (walker->program)
+		return calibrate(walker);
+	if (errno == EPERM)
+		return fail(EPERM, "no permission to load eBPF, which needs root or CAP_BPF and "
+				   "CAP_PERFMON; run pagetrail with sudo");
+	return fail(ENOTSUP,
+		    "the kernel refuses the eBPF program (%s); it needs Linux 6.1 or later, and "
+		    "PAGETRAIL_BPF_LOG=1 shows why",
+		    strerror(errno));
+}
+
+int walker_open(struct walker **walker)
+{
+	int error;
+
+	*walker = calloc(1, sizeof(**walker));
+	if (!*walker)
+		return fail_memory();
+	error = load(*walker);
+	if (error < 0) {
+		walker_close(*walker);
+		*walker = NULL;
+	}
+	return error;
+}
+
+void walker_close(struct walker *walker)
+{
+	if (walker)
+		walk_bpf__destroy(walker->program);
+	free(walker);
+}

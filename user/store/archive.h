@@ -1,0 +1,48 @@
+/* One output of a recorder: a file, a pipe or a rotating directory, with or without SAD. */
+#ifndef STORE_ARCHIVE_H
+#define STORE_ARCHIVE_H
+
+#include "base/outfile.h"
+#include "store/capture.h"
+#include "store/shelf.h"
+
+#define SAD_AUTO UINT64_MAX
+
+/* Zero means none, throughout. */
+struct archive_options {
+	const char *path;
+	bool replace;
+	uint64_t sad; /* K, or SAD_AUTO */
+	uint64_t checkpoint_ns;
+	uint64_t rotate_ns, rotate_bytes;
+	uint64_t retain_ns, retain_bytes;
+};
+
+struct archive {
+	struct archive_options options;
+	struct trace_header
+		header;	    /* its first_* follow the snapshots, ready for the next segment */
+	struct shelf shelf; /* its path is set if this is a directory */
+	struct outfile *file;
+	struct sink *writer, *sad;
+	bool segment_has_data;
+	VEC(struct capture) early; /* held until K is chosen */
+	uint64_t segment_start_ns, checkpoint_at_ns;
+	uint64_t closed_bytes;
+	struct u64s keys;
+};
+
+/* Checks the output and reserves it, but shows nothing yet. It may advance archive->header. */
+int archive_open(struct archive *archive, const struct archive_options *options,
+		 const struct trace_header *header);
+/* Writes the header, and gives the file its name. */
+int archive_begin(struct archive *archive);
+int archive_put(struct archive *archive, struct capture *capture);
+/* Makes durable whatever has been decided. */
+int archive_sync(struct archive *archive);
+int archive_finish(struct archive *archive);
+/* Written by this recorder, deleted segments included. */
+uint64_t archive_bytes(const struct archive *archive);
+void archive_close(struct archive *archive);
+
+#endif

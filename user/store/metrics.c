@@ -1,0 +1,87 @@
+#include "store/metrics.h"
+
+#include "base/clock.h"
+#include "base/outfile.h"
+#include "base/text.h"
+
+#include <sys/stat.h>
+
+static void print_label(FILE *out, const char *output)
+{
+	struct clean_text clean = clean_text(output);
+
+	fputs("{output=\"", out);
+	for (const char *at = clean.text; *at; at++)
+		fprintf(out, *at == '"' || *at == '\\' ? "\\%c" : "%c", *at);
+	fputs("\"}", out);
+}
+
+static void print_all(FILE *out, const char *output, const struct progress *progress)
+{
+	const struct pagetrail_snapshot *latest = &progress->latest;
+	const struct trace_totals *totals = &progress->totals;
+	const struct {
+		const char *name, *help;
+		uint64_t value;
+		double unit;
+	} metrics[] = {
+		{ "working_set_bytes", "Memory touched in the last interval.", latest->accessed,
+		  DEFAULT_PAGE_SIZE },
+		{ "resident_bytes", "Memory resident at the last harvest.", latest->resident,
+		  DEFAULT_PAGE_SIZE },
+		{ "unclearable_bytes", "Memory whose accessed bits cannot be cleared.",
+		  latest->unclearable, DEFAULT_PAGE_SIZE },
+		{ "processes", "Address spaces in the last snapshot.", progress->processes, 1 },
+		{ "interval_seconds", "Real length of the last interval.", latest->interval_ns,
+		  1e-9 },
+		{ "harvest_seconds", "Duration of the last harvest.", latest->cost_ns, 1e-9 },
+		{ "harvest_seconds_total", "Time spent harvesting.", totals->cost_ns, 1e-9 },
+		{ "snapshots_total", "Snapshots taken.", totals->snapshots, 1 },
+		{ "late_intervals_total", "Harvests that began late.", totals->late, 1 },
+		{ "skipped_intervals_total", "Harvests that were due and did not run.",
+		  totals->skipped, 1 },
+		{ "written_bytes_total", "Bytes of trace written.", progress->bytes, 1 },
+		{ "last_update_timestamp_seconds", "When this file was written.",
+		  clock_ns(CLOCK_REALTIME) / SECOND, 1 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(metrics); i++) {
+		const char *name = metrics[i].name;
+
+		fprintf(out, "# HELP pagetrail_%s %s\n# TYPE pagetrail_%s %s\npagetrail_%s", name,
+			metrics[i].help, name, strstr(name, "_total") ? "counter" : "gauge", name);
+		print_label(out, output);
+		fprintf(out, " %.15g\n", (double)metrics[i].value * metrics[i].unit);
+	}
+}
+
+/* The exporter runs as another user, and the figures hold no addresses. */
+static int publish(const char *path, const char *text, size_t size)
+{
+	struct outfile *file;
+	int error;
+
+	TRY(outfile_open(path, true, &file));
+	if (!file->is_stream)
+		fchmod(file->fd, 0644);
+	error = outfile_write(file, text, size);
+	if (!error)
+		error = outfile_publish(file);
+	outfile_close(file);
+	return error;
+}
+
+int metrics_write(const char *path, const char *output, const struct progress *progress)
+{
+	char *text = NULL;
+	size_t size;
+	FILE *out = open_memstream(&text, &size);
+	int error;
+
+	if (!out)
+		return fail_memory();
+	print_all(out, output, progress);
+	error = fclose(out) == 0 ? publish(path, text, size) : fail_memory();
+	free(text);
+	return error;
+}
