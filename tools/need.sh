@@ -1,0 +1,53 @@
+#!/bin/bash
+# Installs the Debian packages of the named groups that are missing, saying so first.
+# With --check it installs nothing, and only says how to.
+set -euo pipefail
+
+declare -A groups=(
+	[build]="gcc libc6-dev make clang bpftool libbpf-dev libelf-dev libzstd-dev zlib1g-dev
+		libbz2-dev liblzma-dev libjansson-dev"
+	[demo]="sqlite3"
+	[test]="libcmocka-dev python3 python3-selenium chromium chromium-driver zstd xz-utils bzip2
+		redis-server redis-tools nginx-light valgrind util-linux pkg-config"
+	[vm]="qemu-system-x86 busybox-static cpio pahole kmod xz-utils libcmocka-dev sparse"
+	[vm-arm64]="qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
+	[lint]="clang-format clang-tidy shellcheck black pyflakes3 mypy node-typescript libcmocka-dev"
+	[fuzz]="libclang-rt-dev"
+	[bench]="python3 redis-server redis-tools valgrind sqlite3 bzip2 xz-utils"
+	[deb]="dpkg-dev"
+)
+
+check_only=false
+if [[ ${1-} == --check ]]; then
+	check_only=true
+	shift
+fi
+command -v dpkg-query >/dev/null || exit 0
+
+missing=()
+for group; do
+	for package in ${groups[$group]}; do
+		[[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] ||
+			missing+=("$package")
+	done
+done
+((${#missing[@]})) || exit 0
+
+if $check_only; then
+	echo "The build may fail without: ${missing[*]}. 'tools/need.sh $*' installs them." >&2
+	exit 0
+fi
+
+echo "Installing missing Debian packages: ${missing[*]}" >&2
+as_root=()
+((EUID == 0)) || as_root=(sudo)
+
+# The tests start their own servers. A policy keeps the packages from starting theirs.
+policy=/usr/sbin/policy-rc.d
+if [[ ! -e $policy ]]; then
+	trap '"${as_root[@]}" rm -f $policy' EXIT
+	printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" install -m 755 /dev/stdin $policy
+fi
+"${as_root[@]}" apt-get -qq update || echo "Some package lists are stale; going on." >&2
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+	apt-get -qq -y --no-install-recommends install "${missing[@]}" >/dev/null

@@ -1,0 +1,111 @@
+#include "capture/backend.h"
+#include "capture/kernel.h"
+#include "cli/cli.h"
+
+#include <sys/utsname.h>
+#include <unistd.h>
+
+static const struct option_spec options[] = { { 0 } };
+
+static const struct syntax syntax = {
+	.name = "doctor",
+	.usage = "",
+	.about = "Says which backends work here, what they do to a target on this kernel, and how "
+		 "to enable the others. It fails if none works.",
+	.options = options,
+};
+
+static void explain(const char *text)
+{
+	unsigned width = terminal_width(STDOUT_FILENO);
+
+	print_wrapped("  - ", text, width ? MIN(width, 100) : 80);
+}
+
+static bool try_backend(const char *name)
+{
+	struct backend *backend = NULL;
+	bool works = backend_open(&(struct backend_options){ .name = name }, &backend) == 0;
+
+	printf("\n%s: %s\n", name, works ? "works" : "not available");
+	if (!works)
+		explain(last_error());
+	backend_close(backend);
+	return works;
+}
+
+static void advise_on_module(bool works, const struct kernel_facts *kernel)
+{
+	if (works) {
+		explain("It tests and clears each bit in one step, flushes the TLB, and leaves "
+			"dirty and soft-dirty bits alone.");
+	} else if (!kernel->has_modules) {
+		explain("But this kernel cannot load modules. On one that can, install the "
+			"pagetrail-dkms package (make deb builds it); under Secure Boot, enrol "
+			"DKMS's key with mokutil.");
+	} else {
+		explain("To load it for now: install linux-headers-$(uname -r), then run make kmod "
+			"and sudo insmod build/kmod/pagetrail.ko.");
+		explain("To keep it across kernel upgrades: install the pagetrail-dkms package "
+			"(make deb builds it), then run sudo modprobe pagetrail.");
+	}
+	if (!works && kernel->has_modules)
+		explain(kernel->is_locked_down
+				? "This kernel is locked down, as under Secure Boot, and loads "
+				  "only signed modules. DKMS signs them: enrol its key with sudo "
+				  "mokutil --import /var/lib/dkms/mok.pub, and reboot."
+				: "Under Secure Boot, enrol the key that DKMS signs with: sudo "
+				  "mokutil --import /var/lib/dkms/mok.pub, then reboot.");
+}
+
+static void advise_on_bpf(const struct kernel_facts *kernel)
+{
+	if (!kernel->can_advise || !kernel->can_drain)
+		explain("Without CAP_SYS_NICE and move_pages it clears everything through "
+			"clear_refs, whose cost follows resident size.");
+	else if (kernel->has_small_thp)
+		explain("Small transparent huge pages are on, and MADV_COLD would split them, so "
+			"it clears through clear_refs.");
+	else
+		explain("It clears private anonymous pages with MADV_COLD where that is "
+			"affordable, which also makes reclaim take them sooner.");
+	explain("It clears file, shared, locked and widely scattered pages through clear_refs, "
+		"which holds the target's mmap lock for about 20 ms a GiB and can lose a page's "
+		"only touch.");
+	explain(kernel->has_soft_dirty
+			? "This kernel tracks soft-dirty pages, so flushing the TLB through "
+			  "clear_refs would write-protect the target and upset CRIU. That is never "
+			  "done without --write-protect; a snapshot that lacks a flush is marked."
+			: "This kernel has no soft-dirty tracking, so flushing the TLB through "
+			  "clear_refs is harmless.");
+	explain("It cannot clear hugetlb pages, the zero page or (with MADV_COLD) the vDSO. Each "
+		"is reported once, then counted as unclearable.");
+}
+
+int command_doctor(int argc, char **argv)
+{
+	struct kernel_facts kernel = kernel_probe();
+	struct utsname system = { 0 };
+	bool module, bpf;
+
+	parse_command_line(argc, argv, &syntax, NULL, NULL);
+	uname(&system);
+	printf("Linux %s on %s\n", clean_text(system.release).text, system.machine);
+	if (kernel.has_mglru)
+		explain("MGLRU is on. Under memory pressure it takes accessed bits before any "
+			"backend sees them.");
+	if (!kernel.lists_children)
+		explain("This kernel lacks CONFIG_PROC_CHILDREN, so children are not followed; use "
+			"--cgroup.");
+	module = try_backend("kmod");
+	advise_on_module(module, &kernel);
+	bpf = try_backend("bpf");
+	if (bpf)
+		advise_on_bpf(&kernel);
+	if (!module && !bpf)
+		return conclude(fail(
+			ENODEV,
+			"no backend works here, so record will not; every other command does"));
+	printf("\nrecord will use %s.\n", module ? "kmod" : "bpf");
+	return conclude(0);
+}

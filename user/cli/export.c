@@ -1,0 +1,54 @@
+#include "cli/cli.h"
+#include "cli/output.h"
+#include "formats/open.h"
+
+struct arguments {
+	struct trace_output output;
+	const char *format;
+};
+
+#define EXPORT_OPTION(...) OPTION(struct arguments, __VA_ARGS__)
+
+static const struct option_spec options[] = {
+	EXPORT_OPTION(format, "to", 't', "FORMAT", option_text,
+		      "hex, decimal, csv, oracle, rw, din or ptrail"),
+	EXPORT_OPTION(output.path, "output", 'o', "FILE", option_text,
+		      "write here, compressed if the name ends in .zst (default: standard output)"),
+	OPTION_FORCE(struct arguments, output.replace),
+	EXPORT_OPTION(output.memory_budget, "max-memory", 0, "SIZE", option_bytes,
+		      "oracle: hold this much of the output in memory, and spill the rest to "
+		      "$TMPDIR (default 256MiB)"),
+	{ 0 },
+};
+
+static const struct syntax syntax = {
+	.name = "export",
+	.usage = "TRACE --to FORMAT [-o FILE]",
+	.about = "Converts a trace for another tool. --to ptrail stores any trace whole, without "
+		 "reducing it.",
+	.examples = "  pagetrail export app.ptrail --to csv | head\n"
+		    "  pagetrail export app.ptrail --to oracle -o app.oracleGeneral.zst\n",
+	.options = options,
+	.operands = { "TRACE" },
+};
+
+int command_export(int argc, char **argv)
+{
+	struct arguments arguments = { .output.path = "-" };
+	struct pagetrail_options reading = { 0 };
+	const char *path = *parse_command_line(argc, argv, &syntax, &arguments, &reading);
+	struct source *source = NULL;
+	int error;
+
+	if (!arguments.format)
+		misuse(&syntax, "--to FORMAT is missing");
+	if (option_output_format(arguments.format, &arguments.output.format) < 0)
+		misuse(&syntax, "--to: %s", last_error());
+	error = trace_output_open(&arguments.output);
+	if (!error)
+		error = trace_open(path, &reading, &source);
+	if (!error)
+		error = pump(source, arguments.output.sink);
+	source_free(source);
+	return conclude(trace_output_close(&arguments.output, error));
+}

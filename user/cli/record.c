@@ -1,0 +1,247 @@
+#include "base/clock.h"
+#include "capture/recorder.h"
+#include "cli/cli.h"
+#include "cli/output.h"
+#include "reduce/reducer.h"
+#include "report/summary.h"
+
+#define INTERVAL_MIN (100 * MICROSECOND)
+#define STALL_WORTH_NOTING (5 * MILLISECOND)
+#define STATUS_PERIOD (200 * MILLISECOND)
+
+static int parse_pids(const char *text, void *target)
+{
+	char item[24];
+	uint32_t pid;
+
+	for (const char *end; text; text = *end ? end + 1 : NULL) {
+		end = text + strcspn(text, ", ");
+		snprintf(item, sizeof(item), "%.*s", (int)(end - text), text);
+		TRY(option_pid(item, &pid));
+		TRY(vec_push((struct u64s *)target, pid));
+	}
+	return 0;
+}
+
+static int parse_backend(const char *text, void *target)
+{
+	*(const char **)target = text;
+	return backend_name_is_known(text)
+		       ? 0
+		       : fail(EINVAL, "'%s' is not a backend; choose auto, kmod or bpf", text);
+}
+
+static int parse_sad(const char *text, void *target)
+{
+	struct reduce_options sad = { .kind = REDUCTION_SAD, .parameter = SAD_AUTO };
+
+	if (strcmp(text, "auto") != 0) {
+		TRY(parse_count(text, &sad.parameter));
+		TRY(reduce_check(&sad));
+	}
+	*(uint64_t *)target = sad.parameter;
+	return 0;
+}
+
+static int parse_clear(const char *text, void *target)
+{
+	static const char *const names[] = {
+		[CLEAR_AUTO] = "auto", [CLEAR_COLD] = "cold", [CLEAR_REFS] = "refs"
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		*(enum clear_method *)target = (enum clear_method)i;
+		if (!strcmp(text, names[i]))
+			return 0;
+	}
+	return fail(EINVAL, "choose auto, cold or refs");
+}
+
+static int parse_percent(const char *text, void *target)
+{
+	char *end;
+	double percent = strtod(text, &end);
+
+	if (end == text || end[*end == '%'] || !(percent >= 0.0001 && percent <= 100))
+		return fail(EINVAL, "'%s' is not a percentage from 0.0001 to 100", text);
+	*(double *)target = percent / 100;
+	return 0;
+}
+
+#define RECORD_OPTION(...) OPTION(struct record_options, __VA_ARGS__)
+
+static const struct option_spec options[] = {
+	RECORD_OPTION(pids, "pid", 'p', "PID", parse_pids,
+		      "trace this process and all its threads; may be repeated"),
+	RECORD_OPTION(cgroup, "cgroup", 0, "PATH", option_text,
+		      "trace whatever is in this cgroup, across its restarts"),
+	RECORD_OPTION(no_children, "no-children", 0, NULL, NULL, "do not follow children"),
+	RECORD_OPTION(output.path, "output", 'o', "FILE", option_text,
+		      "the trace: a file, a directory of segments, or -"),
+	OPTION_FORCE(struct record_options, output.replace),
+	RECORD_OPTION(backend.interval_ns, "interval", 'i', "TIME", option_duration,
+		      "time between snapshots (default 100ms)"),
+	RECORD_OPTION(duration_ns, "duration", 'd', "TIME", option_duration,
+		      "stop after this long (default: when the targets exit, or on Ctrl-C)"),
+	RECORD_OPTION(
+		terminate, "terminate", 0, NULL, NULL,
+		"send COMMAND SIGTERM if it outlives the recording (default: leave it running)"),
+	RECORD_OPTION(output.sad, "sad", 0, "K|auto", parse_sad,
+		      "reduce the output; LRU and OPT stay exact from K pages up"),
+	RECORD_OPTION(full_path, "full", 0, "FILE", option_text,
+		      "keep the unreduced snapshots here too"),
+	RECORD_OPTION(output.checkpoint_ns, "checkpoint", 0, "TIME", option_duration,
+		      "with --sad, the most that a crash can lose (default 60s)"),
+	RECORD_OPTION(order, "order", 0, "ORDER", option_order,
+		      "within a snapshot: stride (default), random or linear"),
+	RECORD_OPTION(seed, "seed", 0, "N", option_count, "for --order random"),
+	RECORD_OPTION(output.rotate_ns, "rotate-time", 0, "TIME", option_duration,
+		      "make the output a directory, with a new segment this often"),
+	RECORD_OPTION(output.rotate_bytes, "rotate-size", 0, "SIZE", option_bytes,
+		      "or whenever a segment reaches this size"),
+	RECORD_OPTION(output.retain_ns, "retain-time", 0, "TIME", option_duration,
+		      "delete this recording's segments once they are this old"),
+	RECORD_OPTION(output.retain_bytes, "retain-size", 0, "SIZE", option_bytes,
+		      "or its oldest, to keep within this size"),
+	RECORD_OPTION(max_overhead, "max-overhead", 0, "PERCENT", parse_percent,
+		      "stretch the interval, to harvest at most this part of the time"),
+	RECORD_OPTION(pause, "pause", 0, NULL, NULL, "stop the targets during each harvest"),
+	RECORD_OPTION(metrics_path, "metrics", 0, "FILE", option_text,
+		      "keep this Prometheus textfile up to date"),
+	RECORD_OPTION(backend.name, "backend", 0, "NAME", parse_backend,
+		      "kmod, bpf, or auto (default), which prefers a loaded module"),
+	RECORD_OPTION(backend.clear, "clear", 0, "HOW", parse_clear,
+		      "bpf: clear anonymous pages by cold (short stalls), refs (no effect on the "
+		      "LRU lists) or auto (default)"),
+	RECORD_OPTION(backend.allow_write_protect, "write-protect", 0, NULL, NULL,
+		      "bpf: where nothing else can flush the TLB, allow a way that write-protects "
+		      "the target and resets its soft-dirty bits"),
+	{ 0 },
+};
+
+static const struct syntax syntax = {
+	.name = "record",
+	.usage = "(-p PID | --cgroup PATH | -- COMMAND...) -o FILE",
+	.about = "Records which pages are touched in each interval. It needs root. With a COMMAND, "
+		 "it exits with that command's status.",
+	.examples =
+		"  sudo pagetrail record -p $(pidof redis-server) -d 1m -o redis.ptrail\n"
+		"  sudo pagetrail record -o build.ptrail --sad auto -- make\n"
+		"  sudo pagetrail record --cgroup system.slice/nginx.service -i 1s \\\n"
+		"      --max-overhead 1 --rotate-time 1h --retain-size 2GiB -o /var/lib/trail\n",
+	.options = options,
+	.takes_command = true,
+};
+
+static void announce(const char *backend, size_t processes)
+{
+	say("recording %zu process%s with the %s backend", processes, processes == 1 ? "" : "es",
+	    backend);
+}
+
+static struct label show_pages(uint64_t pages)
+{
+	return show_bytes((double)pages * DEFAULT_PAGE_SIZE);
+}
+
+static void show_progress(const struct progress *progress)
+{
+	static uint64_t shown_ns;
+	const struct pagetrail_snapshot *latest = &progress->latest;
+	uint64_t seconds = (progress->totals.end_ns - progress->totals.start_ns) / SECOND;
+
+	if (now_ns() - shown_ns < STATUS_PERIOD)
+		return;
+	shown_ns = now_ns();
+	show_status("%" PRIu64 ":%02" PRIu64 ":%02" PRIu64
+		    "  working set %s  resident %s  written %s  cost %s",
+		    seconds / 3600, seconds / 60 % 60, seconds % 60,
+		    show_pages(latest->accessed).text, show_pages(latest->resident).text,
+		    show_bytes((double)progress->bytes).text, show_duration(latest->cost_ns).text);
+}
+
+static void summarize(const struct record_options *chosen, const struct record_result *result)
+{
+	const struct trace_totals *totals = &result->progress.totals;
+	uint64_t length = totals->end_ns - totals->start_ns, snapshots = MAX(totals->snapshots, 1);
+	json_t *notes = trace_caveats(totals);
+
+	say("wrote %s snapshots over %s to %s (%s)", show_count(totals->snapshots).text,
+	    show_duration(length).text, chosen->output.path,
+	    show_bytes((double)result->progress.bytes).text);
+	if (totals->snapshots)
+		say("working set %s mean, %s peak; resident %s peak; cost %s a harvest (%.2g%% of "
+		    "the time)",
+		    show_pages(totals->accessed / snapshots).text,
+		    show_pages(totals->peak_accessed).text, show_pages(totals->peak_resident).text,
+		    show_duration(totals->cost_ns / snapshots).text,
+		    100 * ratio((double)totals->cost_ns, (double)length));
+	else
+		notice("the target ended within the first interval; try a shorter -i");
+	if (result->progress.sad)
+		say("SAD with K=%" PRIu64 " (%s): LRU and OPT are unchanged from that size up",
+		    result->progress.sad, show_pages(result->progress.sad).text);
+	if (totals->cost_ns / snapshots > chosen->backend.interval_ns)
+		notice("the interval is shorter than a harvest; lengthen -i, or set "
+		       "--max-overhead");
+	if (result->longest_stall_ns > STALL_WORTH_NOTING)
+		notice("clearing held the target's mmap lock for up to %s; the kernel module, or "
+		       "--clear cold for anonymous memory, holds it for less",
+		       show_duration(result->longest_stall_ns).text);
+	if (chosen->pause && totals->paused < totals->snapshots)
+		notice("%s harvests ran with some thread not stopped: it was being debugged, or "
+		       "slow to stop",
+		       show_count(totals->snapshots - totals->paused).text);
+	for (size_t i = 0; i < json_array_size(notes); i++)
+		say("note: %s", json_string_value(json_array_get(notes, i)));
+	json_decref(notes);
+}
+
+static void check_usage(const struct record_options *chosen)
+{
+	const struct archive_options *output = &chosen->output;
+	bool rotates = output->rotate_ns || output->rotate_bytes || output->retain_ns ||
+		       output->retain_bytes;
+
+	if (!chosen->command == (!chosen->pids.n && !chosen->cgroup))
+		misuse(&syntax,
+		       chosen->command ? "give either processes or a command, not both"
+				       : "say what to record: -p PID, --cgroup PATH or -- COMMAND");
+	if (!output->path)
+		misuse(&syntax, "-o FILE is missing");
+	if (chosen->backend.interval_ns < INTERVAL_MIN)
+		misuse(&syntax, "--interval must be at least 100us");
+	if (chosen->full_path && !strcmp(chosen->full_path, output->path))
+		misuse(&syntax, "-o and --full name the same file");
+	if (rotates &&
+	    (!strcmp(output->path, "-") || (chosen->full_path && !strcmp(chosen->full_path, "-"))))
+		misuse(&syntax, "rotation needs a directory, not standard output");
+	if (output->retain_bytes && output->retain_bytes < output->rotate_bytes)
+		misuse(&syntax, "--retain-size is less than one segment of --rotate-size");
+}
+
+int command_record(int argc, char **argv)
+{
+	struct record_options chosen = { .order = ORDER_STRIDE,
+					 .backend.interval_ns = 100 * MILLISECOND,
+					 .output.checkpoint_ns = 60 * SECOND,
+					 .on_start = announce,
+					 .on_progress = show_progress };
+	char **command = parse_command_line(argc, argv, &syntax, &chosen, NULL);
+	struct record_result result = { 0 };
+	int error;
+
+	chosen.command = *command ? command : NULL;
+	check_usage(&chosen);
+	error = refuse_terminal(chosen.output.path);
+	if (!error)
+		error = record(&chosen, &result);
+	free(chosen.pids.v);
+	if (!error)
+		summarize(&chosen, &result);
+	if (result.command.pid && !result.command.has_ended)
+		say("%s is still running, as process %d", *command, result.command.pid);
+	if (error < 0 || !result.command.has_ended || result.command.was_terminated)
+		return conclude(error);
+	return result.command.status;
+}

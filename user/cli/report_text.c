@@ -1,0 +1,292 @@
+#include "cli/report_text.h"
+
+#include "cli/table.h"
+
+#include <strings.h>
+#include <unistd.h>
+
+#define PIPE_WIDTH 100
+#define WIDTH_MAX 140
+#define ROWS_SHOWN 10
+#define BINARIES_SHOWN 3
+#define PARTS_SHOWN 3
+
+static const json_t *part(const struct screen *screen, const char *key)
+{
+	return json_object_get(screen->report, key);
+}
+
+static void heading(const struct screen *screen, const char *text)
+{
+	fputs(screen->colour ? "\n\033[1m" : "\n", stdout);
+	print_wrapped("", text, screen->width);
+	if (screen->colour)
+		fputs("\033[0m", stdout);
+}
+
+static void remark(const struct screen *screen, const char *text)
+{
+	print_wrapped("  ", text, screen->width);
+}
+
+/* A member that counts pages, as bytes; blank if it is not known. */
+static void memory_cell(struct table *table, const struct screen *screen, const json_t *row,
+			const char *key)
+{
+	table_cell(table, "%s",
+		   is_known(row, key) ? show_bytes(real_in(row, key) * screen->page_size).text
+				      : "");
+}
+
+static void print_needs(const struct screen *screen)
+{
+	const json_t *needs = part(screen, "memory_needed");
+	struct table table = { .layout = "lrR" };
+	bool any_bound = false;
+
+	heading(screen, "Memory needed under LRU, first touches aside");
+	table_row(&table, screen->in_ns ? "faults a second\tmemory\tpages"
+					: "faults a reference\tmemory\tpages");
+	for (size_t i = 0; i < json_array_size(needs); i++) {
+		const json_t *need = json_array_get(needs, i);
+		bool is_bound = json_is_true(json_object_get(need, "at_most"));
+
+		table_cell(&table, real_in(need, "fault_rate") > 0 ? "up to %g" : "none",
+			   real_in(need, "fault_rate"));
+		table_cell(&table, "%s%s", is_bound ? "<= " : "",
+			   show_bytes(real_in(need, "pages") * screen->page_size).text);
+		table_cell(&table, "%s", show_count(count_in(need, "pages")).text);
+		any_bound |= is_bound;
+	}
+	table_print(&table, "  ", screen->width);
+	if (any_bound)
+		remark(screen, "<= marks the least memory that this trace can judge; less may do.");
+}
+
+static void add_series(struct table *table, const struct screen *screen, const char *name,
+		       const json_t *set)
+{
+	table_cell(table, "%s", name);
+	memory_cell(table, screen, set, "median_pages");
+	memory_cell(table, screen, set, "p95_pages");
+	memory_cell(table, screen, set, "peak_pages");
+	table_cell(table, "%s",
+		   draw_sparkline(screen, json_object_get(set, "series"),
+				  real_in(set, "peak_pages"),
+				  MAX(subtract_or_zero(screen->width, 46), 9))
+			   .text);
+}
+
+static void print_working_set(const struct screen *screen)
+{
+	const json_t *sets = part(screen, "working_set");
+	struct table table = { .layout = "lrRrL" };
+
+	heading(screen, screen->in_ns ? "Working set" : "Working set, by window in references");
+	table_row(&table, "window\tmedian\t95th\tpeak\tover time");
+	for (size_t i = 0; i < json_array_size(sets); i++)
+		add_series(&table, screen,
+			   show_span(screen, count_in(json_array_get(sets, i), "window")).text,
+			   json_array_get(sets, i));
+	if (is_known(screen->report, "resident"))
+		add_series(&table, screen, "resident", part(screen, "resident"));
+	table_print(&table, "  ", screen->width);
+	if (json_is_true(part(screen, "reduced")))
+		remark(screen, json_array_size(sets)
+				       ? "The trace is reduced; longer windows need the full trace."
+				       : "The trace is reduced; this needs the full trace.");
+}
+
+static void print_untouched(const struct screen *screen)
+{
+	const json_t *rows = part(screen, "untouched");
+	struct table table = { .layout = "lrRR" };
+
+	if (!json_array_size(rows))
+		return;
+	heading(screen, "Resident memory left untouched");
+	table_row(&table, "for\tat the end\tof resident\ton average");
+	for (size_t i = 0; i < json_array_size(rows); i++) {
+		const json_t *row = json_array_get(rows, i);
+
+		table_cell(&table, "%s",
+			   is_known(row, "window") ? show_duration(count_in(row, "window")).text
+						   : "whole recording");
+		table_cell(&table, "%s",
+			   is_known(row, "pages")
+				   ? show_bytes(real_in(row, "pages") * screen->page_size).text
+				   : "-");
+		table_cell(&table, is_known(row, "pages") ? "%.0f%%" : "",
+			   100 * ratio(real_in(row, "pages"),
+				       real_in(part(screen, "resident"), "last_pages")));
+		memory_cell(&table, screen, row, "mean_pages");
+	}
+	table_print(&table, "  ", screen->width);
+}
+
+static void print_curves(const struct screen *screen)
+{
+	const json_t *curves = part(screen, "fault_curves"), *opt = json_object_get(curves, "opt"),
+		     *lru = json_object_get(curves, "lru");
+	size_t count = json_array_size(opt), step = (count + ROWS_SHOWN - 1) / ROWS_SHOWN, twin = 0;
+	struct table table = { .layout = "rrrL" };
+
+	heading(screen, "Faults");
+	table_row(&table, "memory\tLRU\tOPT\t");
+	for (size_t i = count ? (count - 1) % step : 0; i < count; i += step) {
+		const json_t *point = json_array_get(opt, i);
+
+		while (twin + 1 < json_array_size(lru) &&
+		       count_in(json_array_get(lru, twin), "pages") < count_in(point, "pages"))
+			twin++;
+		memory_cell(&table, screen, point, "pages");
+		table_cell(&table, "%s",
+			   show_count(count_in(json_array_get(lru, twin), "faults")).text);
+		table_cell(&table, "%s", show_count(count_in(point, "faults")).text);
+		table_cell(&table, "%s",
+			   count_in(point, "pages") < count_in(curves, "reliable_from")
+				   ? "unreliable"
+				   : "");
+	}
+	table_print(&table, "  ", screen->width);
+}
+
+static void print_processes(const struct screen *screen)
+{
+	const json_t *rows = part(screen, "processes");
+	struct table table = { .layout = "rnrRRR" };
+
+	if (!json_array_size(rows))
+		return;
+	heading(screen, count_in(screen->report, "process_count") > ROWS_SHOWN
+				? "Processes, the largest"
+				: "Processes");
+	table_row(&table, "pid\tname\ttouched\tmean set\tpeak set\tresident");
+	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
+		const json_t *row = json_array_get(rows, i);
+
+		table_cell(&table, "%" PRIu64, count_in(row, "pid"));
+		table_cell(&table, "%s", text_in(row, "name"));
+		memory_cell(&table, screen, row, "touched_pages");
+		memory_cell(&table, screen, row, "mean_working_set_pages");
+		memory_cell(&table, screen, row, "peak_working_set_pages");
+		memory_cell(&table, screen, row, "peak_resident_pages");
+	}
+	table_print(&table, "  ", screen->width);
+}
+
+static void print_mappings(const struct screen *screen)
+{
+	const json_t *rows = part(screen, "mappings");
+	struct table table = { .layout = "nrRRRL" };
+
+	heading(screen, count_in(screen->report, "mapping_count") > ROWS_SHOWN
+				? "Mappings, the most touched"
+				: "Mappings");
+	table_row(&table, "name\ttouched\tmapped\tmean set\tpid\taddress");
+	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
+		const json_t *row = json_array_get(rows, i);
+
+		table_cell(&table, "%s", text_in(row, *text_in(row, "name") ? "name" : "start"));
+		memory_cell(&table, screen, row, "touched_pages");
+		memory_cell(&table, screen, row, "mapped_pages");
+		memory_cell(&table, screen, row, "mean_working_set_pages");
+		table_cell(&table, count_in(screen->report, "process_count") > 1 ? "%" PRIu64 : "",
+			   count_in(row, "pid"));
+		table_cell(&table, "%s", *text_in(row, "name") ? text_in(row, "start") : "");
+	}
+	table_print(&table, "  ", screen->width);
+}
+
+static void add_parts(struct table *table, const struct screen *screen, const json_t *parts)
+{
+	for (size_t i = 0; i < MIN(json_array_size(parts), PARTS_SHOWN); i++) {
+		const json_t *row = json_array_get(parts, i);
+		const char *section =
+			json_string_value(json_array_get(json_object_get(row, "sections"), 0));
+		const char *symbol =
+			json_string_value(json_array_get(json_object_get(row, "symbols"), 0));
+
+		table_cell(table, real_in(row, "share") > 0 ? "%.3g%%" : "never",
+			   100 * real_in(row, "share"));
+		table_cell(table, "%s", text_in(row, "offset"));
+		memory_cell(table, screen, row, "pages");
+		table_cell(table, "%s", section ? section : "");
+		table_cell(table,
+			   count_in(row, "symbol_count") > 1 ? "%s and %" PRIu64 " more" : "%s",
+			   symbol ? symbol : "", count_in(row, "symbol_count") - 1);
+	}
+}
+
+static void print_binaries(const struct screen *screen)
+{
+	const json_t *binaries = part(screen, "binaries");
+
+	for (size_t i = 0; i < MIN(json_array_size(binaries), BINARIES_SHOWN); i++) {
+		const json_t *binary = json_array_get(binaries, i);
+		json_t *title = json_sprintf(
+			"%s: %s of %s touched", text_in(binary, "path"),
+			show_bytes(real_in(binary, "touched_pages") * screen->page_size).text,
+			show_bytes(real_in(binary, "mapped_pages") * screen->page_size).text);
+		struct table table = { .layout = "rrRLn" };
+
+		heading(screen, title ? json_string_value(title) : "");
+		json_decref(title);
+		table_row(&table, "touched\toffset\tsize\tsection\tsymbols");
+		add_parts(&table, screen, json_object_get(binary, "hottest"));
+		add_parts(&table, screen, json_object_get(binary, "never_touched"));
+		table_print(&table, "  ", screen->width);
+		if (is_known(binary, "symbols_note"))
+			remark(screen, text_in(binary, "symbols_note"));
+	}
+	if (json_array_size(binaries))
+		remark(screen,
+		       "A page fault also marks up to 15 neighbouring pages of a file, once.");
+}
+
+static bool locale_is_utf8(void)
+{
+	static const char *const names[] = { "LC_ALL", "LC_CTYPE", "LANG" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		const char *value = getenv(names[i]);
+
+		if (value && *value)
+			return strcasestr(value, "utf-8") || strcasestr(value, "utf8");
+	}
+	return false;
+}
+
+void print_report(const json_t *report)
+{
+	const char *no_colour = getenv("NO_COLOR"), *terminal = getenv("TERM");
+	unsigned width = terminal_width(STDOUT_FILENO);
+	struct screen screen = {
+		.report = report,
+		.width = width ? MIN(width, WIDTH_MAX) : PIPE_WIDTH,
+		.colour = isatty(STDOUT_FILENO) && !(no_colour && *no_colour) &&
+			  !(terminal && !strcmp(terminal, "dumb")),
+		.unicode = locale_is_utf8(),
+		.page_size = real_in(report, "page_size"),
+		.in_ns = !strcmp(text_in(json_object_get(report, "axis"), "unit"), "ns"),
+	};
+
+	print_wrapped("", text_in(report, "name"), screen.width);
+	if (count_in(part(&screen, "trace"), "pages")) {
+		print_needs(&screen);
+		print_working_set(&screen);
+		print_untouched(&screen);
+		heading(&screen,
+			json_is_true(part(&screen, "reduced"))
+				? "First touches (the trace is reduced; heat needs the full trace)"
+				: "Heat: the share of pages touched, by address and time");
+		print_heatmap(&screen);
+		print_curves(&screen);
+		print_processes(&screen);
+		print_mappings(&screen);
+		print_binaries(&screen);
+	}
+	heading(&screen, "How the trace was taken");
+	print_facts(part(&screen, "facts"), json_object_get(part(&screen, "trace"), "notes"),
+		    screen.width);
+}

@@ -1,0 +1,102 @@
+#include "cli/results.h"
+
+static int parse_share(const char *text, void *target)
+{
+	TRY(parse_real(text, target));
+	return *(double *)target <= 1 ? 0 : fail(EINVAL, "it must be from 0 to 1");
+}
+
+static int parse_fault_time(const char *text, void *target)
+{
+	uint64_t time;
+
+	TRY(is_bare_number(text) ? parse_count(text, &time) : parse_duration(text, &time));
+	*(double *)target = (double)time;
+	return 0;
+}
+
+#define SIM_OPTION(...) OPTION(struct sim_arguments, __VA_ARGS__)
+
+const struct option_spec sim_options[] = {
+	SIM_OPTION(
+		policies, "policy", 'p', "LIST", option_text,
+		"any of lru, opt, fifo, clock, clock0, segq, ws, sws and pff, with commas between"),
+	SIM_OPTION(plan.sizes, "sizes", 's', "LIST", option_text,
+		   "memory sizes: pages (64), bytes (2GiB), ranges (1..100) or all (default: a "
+		   "useful range)"),
+	SIM_OPTION(plan.windows, "windows", 'w', "LIST", option_text,
+		   "for ws, sws and pff: references (10000) or times (10s) (default: as --sizes)"),
+	SIM_OPTION(plan.common.fifo_share, "fifo-share", 0, "PART", parse_share,
+		   "the part of memory in segq's FIFO segment (default 0.5)"),
+	SIM_OPTION(plan.common.fault_time, "fault-time", 0, "TIME", parse_fault_time,
+		   "what a fault adds to the space-time product, in the windows' unit (default 0)"),
+	SIM_OPTION(csv, "csv", 0, NULL, NULL, "print CSV"),
+	SIM_OPTION(json, "json", 0, NULL, NULL, "print JSON"),
+	OPTION_THREADS(struct sim_arguments, plan.threads),
+	{ 0 },
+};
+
+char **parse_sim_arguments(int argc, char **argv, const struct syntax *syntax,
+			   struct sim_arguments *arguments, struct pagetrail_options *reading)
+{
+	char **operands;
+
+	arguments->plan.common.fifo_share = 0.5;
+	operands = parse_command_line(argc, argv, syntax, arguments, reading);
+	if (arguments->csv && arguments->json)
+		misuse(syntax, "choose either --csv or --json");
+	if (plan_add_policies(&arguments->plan, arguments->policies) < 0 ||
+	    plan_check(&arguments->plan,
+		       reading->page_size ? reading->page_size : DEFAULT_PAGE_SIZE) < 0)
+		misuse(syntax, "%s", last_error());
+	return operands;
+}
+
+json_t *result_row(const struct result *result)
+{
+	return json_pack("{ss so}", "policy", result->policy->name, "size",
+			 json_count(result->setting.size));
+}
+
+const char *setting_unit(const struct result *result)
+{
+	if (!result->policy->has_window)
+		return "pages";
+	return result->setting.in_ns ? "ns" : "references";
+}
+
+/* No text here comes from outside, or holds a comma or a quote. */
+void print_csv_row(json_t *row, bool with_header)
+{
+	for (int pass = !with_header; pass < 2; pass++) {
+		for (void *member = json_object_iter(row); member;) {
+			const json_t *value = json_object_iter_value(member);
+
+			if (!pass || json_is_string(value))
+				fputs(pass ? json_string_value(value)
+					   : json_object_iter_key(member),
+				      stdout);
+			else if (json_is_integer(value))
+				printf("%" JSON_INTEGER_FORMAT, json_integer_value(value));
+			else if (json_is_real(value))
+				printf("%.12g", json_real_value(value));
+			member = json_object_iter_next(row, member);
+			putchar(member ? ',' : '\n');
+		}
+	}
+}
+
+struct label show_setting(const struct result *result)
+{
+	return result->setting.in_ns ? show_duration(result->setting.size)
+				     : show_count(result->setting.size);
+}
+
+void warn_of_range(const struct simulation *simulation)
+{
+	clear_status();
+	vec_for_each(result, &simulation->results)
+		if (result->verdict.accuracy == OUT_OF_RANGE)
+			notice("some rows are out of range, below what the trace supports: %s",
+			       result->verdict.reason);
+}

@@ -1,0 +1,128 @@
+#include "cli/results.h"
+#include "cli/table.h"
+
+#include <unistd.h>
+
+static const struct syntax syntax = {
+	.name = "sim",
+	.usage = "TRACE [--policy lru,opt] [--sizes 8,64,2GiB] [--csv | --json]",
+	.about = "Simulates replacement policies (by default lru), and marks each result exact, "
+		 "approximate or out of range. "
+		 "Faults include first touches. Rates are over the trace's length before any "
+		 "reduction.",
+	.examples = "  pagetrail sim app.ptrail --policy lru,opt,clock --sizes 256MiB,1GiB\n"
+		    "  pagetrail sim app.ptrail --policy ws --windows 1s,10s,1m\n"
+		    "  pagetrail sim gcc.trace.gz --sizes all --csv > curve.csv\n",
+	.options = sim_options,
+	.operands = { "TRACE" },
+};
+
+static json_t *describe(const struct simulation *simulation, const struct result *result)
+{
+	const struct outcome *outcome = &result->outcome;
+	bool varies = result->policy->has_window;
+	json_t *row = result_row(result);
+
+	json_object_update_new(
+		row,
+		json_pack("{so so sf so so so ss ss ss}", "faults", json_count(outcome->faults),
+			  "references", json_count(simulation->trace.totals.original_references),
+			  "rate", fault_rate(simulation, result - simulation->results.v),
+			  "writebacks",
+			  simulation->trace.header.has_writes ? json_count(outcome->writebacks)
+							      : json_null(),
+			  "mean_size", varies ? json_real(outcome->mean_pages) : json_null(),
+			  "space_time", varies ? json_real(outcome->space_time) : json_null(),
+			  "unit", setting_unit(result), "accuracy",
+			  accuracy_name(result->verdict.accuracy), "note", result->verdict.reason));
+	return row;
+}
+
+static void add_row(struct table *table, const struct simulation *simulation,
+		    const struct result *result)
+{
+	const struct outcome *outcome = &result->outcome;
+	const struct provenance *trace = &simulation->trace;
+	bool varies = result->policy->has_window;
+	double seconds =
+		(double)subtract_or_zero(trace->totals.end_ns, trace->totals.start_ns) / 1e9;
+
+	table_cell(table, "%s", result->policy->name);
+	table_cell(table, "%s", varies ? "" : show_setting(result).text);
+	table_cell(table, "%s", varies ? show_setting(result).text : "");
+	table_cell(table, varies ? "%.1f" : "", outcome->mean_pages);
+	table_cell(table, "%s",
+		   show_bytes((varies ? outcome->mean_pages : (double)result->setting.size) *
+			      (double)trace->header.page_size)
+			   .text);
+	table_cell(table, "%s", show_count(outcome->faults).text);
+	table_cell(table, "%.4f%%", 100 * fault_rate(simulation, result - simulation->results.v));
+	table_cell(table, seconds > 0 ? "%.1f" : "", ratio((double)outcome->faults, seconds));
+	table_cell(table, "%s",
+		   trace->header.has_writes ? show_count(outcome->writebacks).text : "");
+	table_cell(table, varies ? "%.4g" : "", outcome->space_time);
+	table_cell(table, "%s", accuracy_name(result->verdict.accuracy));
+}
+
+static void print_table(const struct simulation *simulation)
+{
+	struct table table = { .layout = "lrrrRrrRRRl" };
+	const char *reason = "";
+
+	table_row(&table, "policy\tpages\twindow\tmean pages\tmemory\tfaults\trate\tper "
+			  "second\twrite-backs\tspace-time\taccuracy");
+	vec_for_each(result, &simulation->results)
+		add_row(&table, simulation, result);
+	table_print(&table, "", terminal_width(STDOUT_FILENO));
+	printf("\n%s references to %s pages\n",
+	       show_count(simulation->trace.totals.original_references).text,
+	       show_count(simulation->pages).text);
+	vec_for_each(result, &simulation->results) {
+		if (result->verdict.accuracy == APPROXIMATE &&
+		    strcmp(reason, result->verdict.reason) != 0) {
+			reason = result->verdict.reason;
+			printf("approximate: %s\n", reason);
+		}
+	}
+}
+
+static int print_results(const struct sim_arguments *arguments, const struct simulation *simulation)
+{
+	json_t *rows = json_array();
+	int error = 0;
+
+	warn_of_range(simulation);
+	vec_for_each(result, &simulation->results) {
+		json_t *row =
+			arguments->csv || arguments->json ? describe(simulation, result) : NULL;
+
+		if (arguments->csv)
+			print_csv_row(row, result == simulation->results.v);
+		if (arguments->json)
+			json_array_append(rows, row);
+		json_decref(row);
+	}
+	if (arguments->json)
+		error = print_json(rows);
+	else if (!arguments->csv)
+		print_table(simulation);
+	json_decref(rows);
+	return error;
+}
+
+int command_sim(int argc, char **argv)
+{
+	struct sim_arguments arguments = { .policies = "lru" };
+	struct simulation simulation = { 0 };
+	struct rewindable trace = { 0 };
+	int error;
+
+	trace.path = *parse_sim_arguments(argc, argv, &syntax, &arguments, &trace.options);
+	error = plan_run(&arguments.plan, &trace, &simulation);
+	if (!error)
+		error = print_results(&arguments, &simulation);
+	simulation_free(&simulation);
+	rewindable_close(&trace);
+	free(arguments.plan.policies.v);
+	return conclude(error);
+}

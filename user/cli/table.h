@@ -1,0 +1,23 @@
+/* Aligned columns of text. */
+#ifndef CLI_TABLE_H
+#define CLI_TABLE_H
+
+#include "base/vec.h"
+
+#define TABLE_COLUMNS_MAX 12
+
+struct table {
+	/* A letter for each column: l or r for its alignment; L or R if it may be dropped to fit; n
+	 * for a name that may be shortened. */
+	const char *layout;
+	VEC(char *) cells;
+};
+
+/* Cells fill the rows from left to right. A column that is empty below its heading is left out. */
+PRINTF(2, 3) void table_cell(struct table *table, const char *format, ...);
+/* Adds a cell for each part of a text with tabs between them. */
+void table_row(struct table *table, const char *cells);
+/* Prints within `width`, if that is not 0, and frees the cells. */
+void table_print(struct table *table, const char *indent, unsigned width);
+
+#endif

@@ -1,0 +1,130 @@
+/* The values of options, and the options that select from a trace. */
+#include "cli/cli.h"
+#include "formats/format.h"
+
+#define THREADS_MAX 1024
+
+static int above_zero(int error, const void *target)
+{
+	return error < 0 || *(const uint64_t *)target ? error : fail(EINVAL, "it must be above 0");
+}
+
+int option_text(const char *text, void *target)
+{
+	*(const char **)target = text;
+	return *text ? 0 : fail(EINVAL, "the value is empty");
+}
+
+int option_count(const char *text, void *target)
+{
+	TRY(parse_count(text, target));
+	return *(uint64_t *)target <= UINT64_C(1) << 62
+		       ? 0
+		       : fail(ERANGE, "%s is too large: the limit is 2^62", text);
+}
+
+int option_positive(const char *text, void *target)
+{
+	return above_zero(option_count(text, target), target);
+}
+
+int option_duration(const char *text, void *target)
+{
+	return above_zero(parse_duration(text, target), target);
+}
+
+int option_bytes(const char *text, void *target)
+{
+	return above_zero(parse_bytes(text, target), target);
+}
+
+int option_real(const char *text, void *target)
+{
+	return parse_real(text, target);
+}
+
+int option_threads(const char *text, void *target)
+{
+	uint64_t count;
+
+	TRY(option_positive(text, &count));
+	*(unsigned *)target = MIN(count, THREADS_MAX);
+	return 0;
+}
+
+int option_order(const char *text, void *target)
+{
+	if (order_from_name(text, target) && *(enum order *)target != ORDER_EXPLICIT)
+		return 0;
+	return fail(EINVAL, "'%s' is not an order; choose stride, random or linear", text);
+}
+
+int option_pid(const char *text, void *target)
+{
+	uint64_t pid;
+
+	if (parse_count(text, &pid) < 0 || !pid || pid > INT32_MAX)
+		return fail(EINVAL, "'%s' is not a process id", text);
+	*(uint32_t *)target = pid;
+	return 0;
+}
+
+static int parse_format(const char *text, void *target)
+{
+	const struct format *format;
+
+	*(const char **)target = text;
+	return strcmp(text, "ptrail") != 0 ? format_find(text, false, &format) : 0;
+}
+
+static int parse_page_size(const char *text, void *target)
+{
+	TRY(parse_bytes(text, target));
+	return page_size_is_valid(*(uint64_t *)target)
+		       ? 0
+		       : fail(EINVAL, "it must be a power of two, up to 1GiB");
+}
+
+static int check_span(const struct pagetrail_options *options)
+{
+	if ((options->end_ns && options->start_ns >= options->end_ns) ||
+	    (options->end_tick && options->start_tick >= options->end_tick))
+		return fail(EINVAL, "--start must come before --end");
+	return 0;
+}
+
+static int parse_start(const char *text, void *target)
+{
+	struct pagetrail_options *options = target;
+
+	TRY(is_bare_number(text) ? option_count(text, &options->start_tick)
+				 : parse_duration(text, &options->start_ns));
+	return check_span(options);
+}
+
+static int parse_end(const char *text, void *target)
+{
+	struct pagetrail_options *options = target;
+
+	TRY(is_bare_number(text) ? option_positive(text, &options->end_tick)
+				 : option_duration(text, &options->end_ns));
+	return check_span(options);
+}
+
+#define TRACE_OPTION(...) OPTION(struct pagetrail_options, __VA_ARGS__)
+
+const struct option_spec trace_options[] = {
+	TRACE_OPTION(format, "from", 0, "FORMAT", parse_format,
+		     "the format, if detection is wrong: ptrail, oracle, csv, hex, decimal, rw, "
+		     "din, lackey, ucsd or perf"),
+	TRACE_OPTION(page_size, "page-size", 0, "SIZE", parse_page_size,
+		     "re-block to pages of this size"),
+	{ "start", 0, "WHEN", parse_start, 0,
+	  "start at this time into the recording (90s), or after this many references of an "
+	  "import" },
+	{ "end", 0, "WHEN", parse_end, 0, "end there" },
+	TRACE_OPTION(pid, "pid", 0, "PID", option_pid, "keep only this process"),
+	TRACE_OPTION(skip_damaged, "skip-damaged", 0, NULL, NULL,
+		     "read past damage, and report what was lost"),
+	{ 0 },
+};

@@ -1,0 +1,308 @@
+#include "report/atlas.h"
+
+#include "base/random.h"
+#include "base/sort.h"
+#include "trace/intern.h"
+
+#define NO_AREA UINT32_MAX
+/* Pages without a mapping are split into at most this many clusters, at gaps of at least this. */
+#define CLUSTERS_MAX 24
+#define CLUSTER_GAP_MIN 256
+
+uint64_t atlas_page_number(const struct atlas *atlas, uint64_t key)
+{
+	return atlas->header->has_processes ? PAGETRAIL_PAGE(key) : key;
+}
+
+static uint64_t pages_below(const struct atlas *atlas, uint64_t address)
+{
+	return address / atlas->header->page_size + (address % atlas->header->page_size != 0);
+}
+
+/* Returns the binary's index plus one. */
+static int find_binary(struct atlas *atlas, const struct pagetrail_space *space,
+		       const struct pagetrail_mapping *mapping)
+{
+	uint64_t hash = hash_text(0, mapping->build_id),
+		 number = map_get(&atlas->binary_index, hash);
+	struct binary *binary;
+
+	if (number)
+		return (int)number;
+	TRY(vec_push(&atlas->binaries, (struct binary){ .pid = space->pid }));
+	binary = &atlas->binaries.v[atlas->binaries.n - 1];
+	binary->path = strdup(mapping->path);
+	binary->build_id = strdup(mapping->build_id);
+	if (!binary->path || !binary->build_id)
+		return fail_memory();
+	TRY(map_set(&atlas->binary_index, hash, atlas->binaries.n));
+	return (int)atlas->binaries.n;
+}
+
+/* Offsets in a file are only known in the pages that were recorded. */
+static bool is_in_binary(const struct atlas *atlas, const struct pagetrail_mapping *mapping)
+{
+	return *mapping->build_id &&
+	       (mapping->permissions & (PAGETRAIL_READ | PAGETRAIL_EXECUTE)) &&
+	       atlas->header->page_size == DEFAULT_PAGE_SIZE &&
+	       mapping->end - mapping->start <= 64 * GIB;
+}
+
+static int note_binaries(struct atlas *atlas, const struct pagetrail_space *space,
+			 const struct pagetrail_space *before)
+{
+	struct pageset range = { 0 };
+	int error = 0;
+
+	for (size_t i = 0; error >= 0 && i < space->mapping_count; i++) {
+		const struct pagetrail_mapping *mapping = &space->mappings[i], *old;
+		int number;
+
+		if (!is_in_binary(atlas, mapping) ||
+		    (before && (old = space_find(before, mapping->start)) &&
+		     mapping_equal(old, mapping)))
+			continue;
+		range.n = 0;
+		error = number = find_binary(atlas, space, mapping);
+		if (error >= 0)
+			error = pageset_add_run(&range, mapping->offset / DEFAULT_PAGE_SIZE,
+						(mapping->end - mapping->start) /
+							DEFAULT_PAGE_SIZE);
+		if (error >= 0)
+			error = pageset_update(&atlas->binaries.v[number - 1].mapped, SET_UNION,
+					       &range);
+	}
+	free(range.v);
+	return MIN(error, 0);
+}
+
+static int note_process(struct atlas *atlas, const struct pagetrail_process *sample)
+{
+	uint64_t number = map_get(&atlas->process_index, sample->space->id);
+	struct atlas_process *process;
+
+	if (!number) {
+		TRY(vec_push(&atlas->processes, (struct atlas_process){ 0 }));
+		number = atlas->processes.n;
+		TRY(map_set(&atlas->process_index, sample->space->id, number));
+	}
+	process = &atlas->processes.v[number - 1];
+	if (process->space != sample->space) {
+		TRY(note_binaries(atlas, sample->space, process->space));
+		space_release(process->space);
+		process->space = space_hold(sample->space);
+	}
+	process->snapshots++;
+	process->accessed += sample->accessed;
+	process->peak_accessed = MAX(process->peak_accessed, sample->accessed);
+	process->peak_resident = MAX(process->peak_resident, sample->resident);
+	return 0;
+}
+
+static int add_area(struct atlas *atlas, uint32_t process, const char *name)
+{
+	TRY(vec_push(&atlas->areas, (struct area){ .process = process, .first = UINT64_MAX }));
+	atlas->areas.v[atlas->areas.n - 1].name = strdup(name);
+	return atlas->areas.v[atlas->areas.n - 1].name ? 0 : fail_memory();
+}
+
+/* An anonymous mapping is known by either end, since it grows at the other. */
+static int find_area(struct atlas *atlas, uint32_t process, const struct pagetrail_mapping *mapping,
+		     uint32_t *index)
+{
+	uint64_t salt = mix64(process + 1);
+	uint64_t by_start =
+		*mapping->path ? hash_text(salt, mapping->path) : mix64(salt + mapping->start);
+	uint64_t by_end = *mapping->path ? by_start : mix64(~salt + mapping->end);
+	uint64_t number = map_get(&atlas->area_index, by_start);
+	struct area *area;
+
+	if (!number)
+		number = map_get(&atlas->area_index, by_end);
+	if (!number) {
+		TRY(add_area(atlas, process, *mapping->path ? mapping->path : "[anonymous]"));
+		number = atlas->areas.n;
+	}
+	TRY(map_set(&atlas->area_index, by_start, number));
+	TRY(map_set(&atlas->area_index, by_end, number));
+	*index = number - 1;
+	area = &atlas->areas.v[*index];
+	area->first = MIN(area->first, mapping->start / atlas->header->page_size);
+	area->end = MAX(area->end, pages_below(atlas, mapping->end));
+	area->mapped = MAX(area->mapped, pages_below(atlas, mapping->end - mapping->start));
+	return 0;
+}
+
+static int add_page(struct atlas *atlas, uint64_t key)
+{
+	uint64_t number = atlas->header->has_processes
+				  ? map_get(&atlas->process_index, PAGETRAIL_SPACE(key))
+				  : 0;
+	uint64_t address = PAGETRAIL_PAGE(key) * atlas->header->page_size;
+	const struct pagetrail_space *space = number ? atlas->processes.v[number - 1].space : NULL;
+	const struct pagetrail_mapping *mapping = space ? space_find(space, address) : NULL;
+	struct atlas_page page = { .key = key, .area = NO_AREA };
+
+	if (number)
+		atlas->processes.v[number - 1].pages++;
+	if (mapping)
+		TRY(find_area(atlas, number - 1, mapping, &page.area));
+	if (mapping && is_in_binary(atlas, mapping)) {
+		int binary = find_binary(atlas, space, mapping);
+
+		TRY(binary);
+		page.binary = binary;
+		page.file_page = (address - mapping->start + mapping->offset) / DEFAULT_PAGE_SIZE;
+	}
+	return vec_push(&atlas->pages, page);
+}
+
+int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch)
+{
+	for (size_t i = 0; i < batch->process_count; i++)
+		TRY(note_process(atlas, &batch->processes[i]));
+	atlas->ids.n = 0;
+	TRY(intern(&atlas->index, batch->pages, batch->count, &atlas->ids));
+	for (size_t i = 0; i < batch->count; i++) {
+		struct atlas_page *page;
+
+		if (atlas->ids.v[i] > atlas->pages.n)
+			TRY(add_page(atlas, batch->pages[i]));
+		/* A re-blocked snapshot repeats pages. */
+		page = &atlas->pages.v[atlas->ids.v[i] - 1];
+		page->touches += page->seen_at != batch->tick + 1;
+		page->seen_at = batch->tick + 1;
+	}
+	return 0;
+}
+
+static int compare_pages(const void *a, const void *b)
+{
+	return compare_u64(((const struct atlas_page *)a)->key,
+			   ((const struct atlas_page *)b)->key);
+}
+
+static int widest_gap_within_clusters(const struct atlas *atlas, uint64_t *widest)
+{
+	struct u64s gaps = { 0 };
+	uint64_t previous = 0;
+	int error = 0;
+
+	vec_for_each(page, &atlas->pages) {
+		if (page->area != NO_AREA)
+			continue;
+		if (!error && page->key - previous > CLUSTER_GAP_MIN)
+			error = vec_push(&gaps, page->key - previous);
+		previous = page->key;
+	}
+	if (!error)
+		error = sort_u64(gaps.v, gaps.n);
+	*widest = gaps.n > CLUSTERS_MAX ? gaps.v[gaps.n - CLUSTERS_MAX] : CLUSTER_GAP_MIN;
+	free(gaps.v);
+	return error;
+}
+
+static int cluster_homeless(struct atlas *atlas)
+{
+	const struct atlas_page *previous = NULL;
+	bool has_processes = atlas->header->has_processes;
+	uint64_t widest;
+
+	TRY(widest_gap_within_clusters(atlas, &widest));
+	vec_for_each(page, &atlas->pages) {
+		uint64_t process =
+			has_processes ? map_get(&atlas->process_index, PAGETRAIL_SPACE(page->key))
+				      : 0;
+		struct area *area;
+
+		if (page->area != NO_AREA)
+			continue;
+		if (!previous || page->key - previous->key > widest ||
+		    (has_processes && PAGETRAIL_SPACE(page->key ^ previous->key)))
+			TRY(add_area(atlas, subtract_or_zero(process, 1), ""));
+		page->area = atlas->areas.n - 1;
+		area = &atlas->areas.v[page->area];
+		area->first = MIN(area->first, atlas_page_number(atlas, page->key));
+		area->end = atlas_page_number(atlas, page->key) + 1;
+		previous = page;
+	}
+	return 0;
+}
+
+/* A file's segments, and a heap that has grown, are larger than any one mapping that was seen
+ * touched. */
+static void measure_named_areas(struct atlas *atlas)
+{
+	for (size_t process = 0; process < atlas->processes.n; process++) {
+		const struct pagetrail_space *space = atlas->processes.v[process].space;
+
+		for (size_t i = 0; i < space->mapping_count; i++) {
+			const struct pagetrail_mapping *mapping = &space->mappings[i];
+			uint64_t number =
+				*mapping->path
+					? map_get(&atlas->area_index,
+						  hash_text(mix64(process + 1), mapping->path))
+					: 0;
+
+			if (number)
+				atlas->areas.v[number - 1].mapped_at_end +=
+					pages_below(atlas, mapping->end - mapping->start);
+		}
+	}
+	vec_for_each(area, &atlas->areas)
+		if (area->mapped)
+			area->mapped = MAX(MAX(area->mapped, area->mapped_at_end), area->pages);
+}
+
+int atlas_seal(struct atlas *atlas)
+{
+	if (atlas->pages.n)
+		qsort(atlas->pages.v, atlas->pages.n, sizeof(*atlas->pages.v), compare_pages);
+	TRY(cluster_homeless(atlas));
+	for (size_t i = 0; i < atlas->pages.n; i++) {
+		const struct atlas_page *page = &atlas->pages.v[i];
+		struct map *touches =
+			page->binary ? &atlas->binaries.v[page->binary - 1].touches : NULL;
+
+		map_probe(&atlas->index, page->key)->value = i + 1;
+		atlas->areas.v[page->area].pages++;
+		atlas->areas.v[page->area].touches += page->touches;
+		if (touches && page->touches > map_get(touches, page->file_page))
+			TRY(map_set(touches, page->file_page, page->touches));
+	}
+	measure_named_areas(atlas);
+	return 0;
+}
+
+size_t atlas_search(const struct atlas *atlas, uint64_t key)
+{
+	size_t low = 0;
+
+	for (size_t step = (size_t)1 << 30; step; step /= 2)
+		if (low + step <= atlas->pages.n && atlas->pages.v[low + step - 1].key < key)
+			low += step;
+	return low;
+}
+
+void atlas_free(struct atlas *atlas)
+{
+	vec_for_each(process, &atlas->processes)
+		space_release(process->space);
+	vec_for_each(area, &atlas->areas)
+		free(area->name);
+	vec_for_each(binary, &atlas->binaries) {
+		free(binary->path);
+		free(binary->build_id);
+		free(binary->mapped.v);
+		map_free(&binary->touches);
+	}
+	free(atlas->pages.v);
+	free(atlas->processes.v);
+	free(atlas->areas.v);
+	free(atlas->binaries.v);
+	free(atlas->ids.v);
+	map_free(&atlas->index);
+	map_free(&atlas->process_index);
+	map_free(&atlas->area_index);
+	map_free(&atlas->binary_index);
+}

@@ -1,0 +1,59 @@
+/* Where a trace's pages are: every distinct page, with its process, mapping and number of touches.
+ */
+#ifndef REPORT_ATLAS_H
+#define REPORT_ATLAS_H
+
+#include "trace/stream.h"
+
+struct atlas_process {
+	const struct pagetrail_space *space; /* held: its last version */
+	uint64_t pages, snapshots, accessed, peak_accessed, peak_resident;
+};
+
+/* The mappings of one file in one process, one anonymous mapping, or a cluster of pages without
+ * any. */
+struct area {
+	uint32_t process; /* index; meaningless if the trace has none */
+	char *name;
+	uint64_t first, end; /* page numbers */
+	uint64_t mapped;     /* pages at the most; 0 if unknown */
+	uint64_t mapped_at_end;
+	uint64_t pages, touches;
+};
+
+/* A file with a build id. */
+struct binary {
+	char *path, *build_id;
+	uint32_t pid;	       /* of a process that mapped it */
+	struct pageset mapped; /* pages of the file */
+	struct map touches;    /* by page of the file: the most in any process */
+};
+
+struct atlas_page {
+	uint64_t key, touches;
+	uint64_t seen_at; /* one more than the tick of the last snapshot to touch it */
+	uint64_t file_page;
+	uint32_t area, binary; /* the binary's index plus one, or 0 */
+};
+
+/* Start from a zeroed structure with its header set. */
+struct atlas {
+	const struct trace_header *header;
+	VEC(struct atlas_page) pages; /* in order of key, once sealed */
+	struct map index;	      /* key -> its place in pages, plus one */
+	VEC(struct atlas_process) processes;
+	VEC(struct area) areas;
+	VEC(struct binary) binaries;
+	struct map process_index, area_index, binary_index;
+	struct u32s ids;
+};
+
+/* Takes snapshots. A page belongs to the mapping that it had when first touched. */
+int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch);
+int atlas_seal(struct atlas *atlas);
+/* The place of the first page whose key is not below `key`. */
+size_t atlas_search(const struct atlas *atlas, uint64_t key);
+uint64_t atlas_page_number(const struct atlas *atlas, uint64_t key);
+void atlas_free(struct atlas *atlas);
+
+#endif

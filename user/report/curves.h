@@ -1,0 +1,13 @@
+/* A report's fault curves, and the memory needed to stay under given fault rates. */
+#ifndef REPORT_CURVES_H
+#define REPORT_CURVES_H
+
+#include "report/axis.h"
+#include "sim/simulation.h"
+
+int curves_simulate(struct rewindable *trace, unsigned threads, struct simulation *simulation);
+/* Adds "memory_needed" and "fault_curves" to the report. */
+int curves_describe(const struct simulation *simulation, const struct axis *axis,
+		    const struct doubles *rates, json_t *report);
+
+#endif

@@ -1,0 +1,202 @@
+#include "report/heatmap.h"
+
+#include "base/json.h"
+#include "base/sort.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#define ROWS_BUDGET 2048
+#define BANDS_MAX 1000
+/* An area with fewer than one page in this many touched has its untouched pages folded away too. */
+#define SPARSE 256
+#define NO_ROW UINT32_MAX
+
+static int compare_importance(const void *a, const void *b)
+{
+	const struct band *left = a, *right = b;
+	int landmarks = is_landmark(right->area->name) - is_landmark(left->area->name);
+
+	return landmarks ? landmarks : compare_u64(right->pages, left->pages);
+}
+
+static int compare_position(const void *a, const void *b)
+{
+	const struct area *left = ((const struct band *)a)->area,
+			  *right = ((const struct band *)b)->area;
+
+	return left->process != right->process ? compare_u64(left->process, right->process)
+					       : compare_u64(left->first, right->first);
+}
+
+static int choose_bands(struct heatmap *heatmap)
+{
+	struct band rest = { 0 };
+
+	TRY(vec_reserve(&heatmap->bands, heatmap->atlas->areas.n + 1));
+	vec_for_each(area, &heatmap->atlas->areas)
+		heatmap->bands.v[heatmap->bands.n++] =
+			(struct band){ .area = area, .pages = area->pages };
+	qsort(heatmap->bands.v, heatmap->bands.n, sizeof(rest), compare_importance);
+	while (heatmap->bands.n > BANDS_MAX)
+		rest.pages += heatmap->bands.v[--heatmap->bands.n].pages;
+	qsort(heatmap->bands.v, heatmap->bands.n, sizeof(rest), compare_position);
+	return rest.pages ? vec_push(&heatmap->bands, rest) : 0;
+}
+
+static int add_rows(struct heatmap *heatmap, struct band *band, uint64_t allowed)
+{
+	uint64_t span = band->area ? band->area->end - band->area->first : 0;
+
+	band->first_row = heatmap->rows.n;
+	band->rows = MIN(allowed, band->pages);
+	if (span && span / SPARSE < band->pages) {
+		band->pages_per_row = (span + allowed - 1) / allowed;
+		band->rows = (span + band->pages_per_row - 1) / band->pages_per_row;
+	}
+	TRY(vec_extend(&heatmap->rows, band->first_row + band->rows));
+	for (size_t i = 0; band->pages_per_row && i < band->rows; i++) {
+		uint64_t offset = i * band->pages_per_row,
+			 pages = MIN(band->pages_per_row, span - offset);
+
+		heatmap->rows.v[band->first_row + i] =
+			(struct heat_row){ band->area->first + offset,
+					   band->area->first + offset + pages - 1, pages };
+	}
+	return 0;
+}
+
+static uint32_t place_page(struct heatmap *heatmap, struct band *band, uint64_t page)
+{
+	struct heat_row *row;
+
+	if (band->pages_per_row)
+		return band->first_row +
+		       MIN((page - band->area->first) / band->pages_per_row, band->rows - 1);
+	row = &heatmap->rows.v[band->first_row + band->placed++ * band->rows / band->pages];
+	if (!row->pages++)
+		row->first = page;
+	row->last = page;
+	return row - heatmap->rows.v;
+}
+
+static int place_pages(struct heatmap *heatmap, struct u32s *band_of)
+{
+	const struct atlas *atlas = heatmap->atlas;
+
+	TRY(vec_extend(band_of, atlas->areas.n));
+	vec_for_each(index, band_of)
+		*index = heatmap->bands.n - 1;
+	vec_for_each(band, &heatmap->bands)
+		if (band->area)
+			band_of->v[band->area - atlas->areas.v] = band - heatmap->bands.v;
+	TRY(vec_push(&heatmap->row_of, NO_ROW));
+	vec_for_each(page, &atlas->pages)
+		TRY(vec_push(&heatmap->row_of,
+			     place_page(heatmap, &heatmap->bands.v[band_of->v[page->area]],
+					atlas_page_number(atlas, page->key))));
+	return 0;
+}
+
+/* Rows go by the square root of size, so that a stack is visible beside a large heap. */
+int heatmap_start(struct heatmap *heatmap)
+{
+	struct u32s band_of = { 0 };
+	double total = 0;
+	int error;
+
+	TRY(choose_bands(heatmap));
+	vec_for_each(band, &heatmap->bands)
+		total += sqrt((double)band->pages);
+	vec_for_each(band, &heatmap->bands)
+		TRY(add_rows(
+			heatmap, band,
+			1 + (uint64_t)(ROWS_BUDGET * ratio(sqrt((double)band->pages), total))));
+	error = place_pages(heatmap, &band_of);
+	free(band_of.v);
+	return error < 0 ? error
+			 : vec_extend(&heatmap->cells, heatmap->rows.n * heatmap->axis->columns);
+}
+
+void heatmap_add(struct heatmap *heatmap, const struct pagetrail_batch *batch,
+		 const struct u32s *places)
+{
+	struct stretch columns = axis_columns(heatmap->axis, axis_stretch(heatmap->axis, batch));
+
+	for (size_t column = columns.from; column <= columns.to; column++) {
+		uint64_t *cells = heatmap->cells.v + column * heatmap->rows.n;
+
+		heatmap->weights[column]++;
+		vec_for_each(place, places)
+			if (heatmap->row_of.v[*place] != NO_ROW)
+				cells[heatmap->row_of.v[*place]]++;
+	}
+	if (heatmap->first_touches_only)
+		vec_for_each(place, places)
+			heatmap->row_of.v[*place] = NO_ROW;
+}
+
+json_t *json_address(const struct atlas *atlas, uint64_t page)
+{
+	unsigned __int128 address = (unsigned __int128)page * atlas->header->page_size;
+	uint64_t high = address >> 64;
+
+	return high ? json_sprintf("0x%" PRIx64 "%016" PRIx64, high, (uint64_t)address)
+		    : json_sprintf("0x%" PRIx64, (uint64_t)address);
+}
+
+static char heat_level(const struct heatmap *heatmap, size_t row, size_t column)
+{
+	uint64_t touches = heatmap->cells.v[column * heatmap->rows.n + row],
+		 weight = heatmap->weights[column];
+	double share = ratio((double)touches, (double)(heatmap->rows.v[row].pages *
+						       (heatmap->first_touches_only ? 1 : weight)));
+
+	if (!touches)
+		return weight ? HEAT_NONE : HEAT_GAP;
+	return (char)(HEAT_NONE +
+		      lround(fmax(1, HEAT_LEVELS +
+					     log10(fmin(share, 1)) / HEAT_DECADES * HEAT_LEVELS)));
+}
+
+static json_t *describe_band(const struct heatmap *heatmap, const struct band *band)
+{
+	const struct atlas *atlas = heatmap->atlas;
+	json_t *rows = json_array();
+	char cells[COLUMNS_MAX];
+
+	for (size_t i = band->first_row; i < band->first_row + band->rows; i++) {
+		for (size_t column = 0; column < heatmap->axis->columns; column++)
+			cells[column] = heat_level(heatmap, i, column);
+		json_array_append_new(rows, json_pack("[o o s%]",
+						      json_address(atlas, heatmap->rows.v[i].first),
+						      json_address(atlas, heatmap->rows.v[i].last),
+						      cells, heatmap->axis->columns));
+	}
+	return json_pack("{so so so sb so}", "name",
+			 json_text(band->area ? band->area->name : "[smaller mappings]"), "space",
+			 band->area && atlas->processes.n
+				 ? json_count(atlas->processes.v[band->area->process].space->id)
+				 : json_null(),
+			 "pages", json_count(band->pages), "folded", !band->pages_per_row, "rows",
+			 rows);
+}
+
+json_t *heatmap_describe(const struct heatmap *heatmap)
+{
+	json_t *bands = json_array();
+
+	vec_for_each(band, &heatmap->bands)
+		json_array_append_new(bands, describe_band(heatmap, band));
+	return json_pack("{ss si si so}", "shows",
+			 heatmap->first_touches_only ? "first touches" : "touches", "levels",
+			 HEAT_LEVELS, "decades", HEAT_DECADES, "bands", bands);
+}
+
+void heatmap_free(struct heatmap *heatmap)
+{
+	free(heatmap->bands.v);
+	free(heatmap->rows.v);
+	free(heatmap->row_of.v);
+	free(heatmap->cells.v);
+}

@@ -1,0 +1,210 @@
+#include "report/report.h"
+
+#include "base/json.h"
+#include "formats/open.h"
+#include "reduce/reducer.h"
+#include "report/curves.h"
+#include "report/heatmap.h"
+#include "report/summary.h"
+#include "report/tables.h"
+#include "report/windows.h"
+
+/* A trace without snapshots is cut into between this many and ten times as many. */
+#define STEPS_MIN 200
+
+/* It is the sink of two passes over the trace as snapshots. */
+struct builder {
+	struct sink sink;
+	struct rewindable *trace;
+	struct simulation simulation;
+	struct axis axis;
+	uint64_t snapshots;
+	struct atlas atlas;
+	struct windows windows;
+	struct heatmap heatmap;
+	struct u32s places;
+	json_t *report;
+};
+
+static int begin_pass(struct sink *sink, const struct trace_header *header)
+{
+	return 0;
+}
+
+static int end_pass(struct sink *sink)
+{
+	return 0;
+}
+
+static int survey_snapshot(struct sink *sink, const struct pagetrail_batch *batch)
+{
+	struct builder *builder = (struct builder *)sink;
+
+	builder->snapshots++;
+	return atlas_add(&builder->atlas, batch);
+}
+
+static int measure_snapshot(struct sink *sink, const struct pagetrail_batch *batch)
+{
+	struct builder *builder = (struct builder *)sink;
+	uint64_t stamp = UINT64_MAX - batch->tick;
+
+	builder->places.n = 0;
+	TRY(vec_reserve(&builder->places, batch->count));
+	for (size_t i = 0; i < batch->count; i++) {
+		uint64_t place = map_get(&builder->atlas.index, batch->pages[i]);
+
+		/* A file that is still being written can have gained pages since the survey. */
+		if (place && builder->atlas.pages.v[place - 1].seen_at != stamp) {
+			builder->atlas.pages.v[place - 1].seen_at = stamp;
+			builder->places.v[builder->places.n++] = place;
+		}
+	}
+	heatmap_add(&builder->heatmap, batch, &builder->places);
+	return windows_add(&builder->windows, batch, &builder->places);
+}
+
+static int run_pass(struct builder *builder,
+		    int (*visit)(struct sink *sink, const struct pagetrail_batch *batch))
+{
+	struct reduce_options steps = { .kind = REDUCTION_SNAPSHOT,
+					.parameter = builder->axis.step,
+					.order = ORDER_LINEAR };
+	struct sink *stepper = NULL;
+	struct source *source;
+	int error = 0;
+
+	builder->sink = (struct sink){ .begin = begin_pass, .put = visit, .finish = end_pass };
+	TRY(rewindable_open(builder->trace, &source));
+	if (!source->header.has_snapshots)
+		error = reducer_new(&steps, &builder->sink, &stepper);
+	if (!error)
+		error = pump(source, stepper ? stepper : &builder->sink);
+	sink_free(stepper);
+	source_free(source);
+	return error;
+}
+
+static struct axis choose_axis(const struct provenance *trace)
+{
+	const struct trace_totals *totals = &trace->totals;
+	struct axis axis = { .length = totals->original_references, .step = 1 };
+
+	if (totals->snapshots && totals->end_ns > totals->start_ns)
+		axis = (struct axis){ .in_ns = true,
+				      .start = totals->start_ns,
+				      .length = totals->end_ns - totals->start_ns };
+	if (trace->header.interval_ns && axis.in_ns && !totals->stretched &&
+	    !header_has_reduction(&trace->header, REDUCTION_SNAPSHOT))
+		axis.step = trace->header.interval_ns;
+	else if (totals->snapshots)
+		axis.step = MAX((axis.length + totals->snapshots / 2) / totals->snapshots, 1);
+	else
+		while (axis.step * 10 * STEPS_MIN <= axis.length)
+			axis.step *= 10;
+	axis.columns = MIN(MAX((axis.length + axis.step / 2) / axis.step, 1), COLUMNS_MAX);
+	return axis;
+}
+
+/* Whether the snapshots counted their pages before any reducer dropped some. */
+static bool has_true_counts(const struct trace_header *header)
+{
+	struct trace_header before = *header;
+
+	if (!header_is_thinned(header))
+		return true;
+	for (size_t i = 0; i < header->reduction_count; i++) {
+		before.reduction_count = i;
+		if ((header->reductions[i].kind == REDUCTION_SNAPSHOT ||
+		     header->reductions[i].kind == REDUCTION_REBLOCK) &&
+		    header_is_thinned(&before))
+			return false;
+	}
+	return header->has_snapshots;
+}
+
+static int add_notes(struct builder *builder)
+{
+	json_t *notes = json_object_get(json_object_get(builder->report, "trace"), "notes");
+
+	if (!builder->simulation.trace.totals.references)
+		TRY(json_add(notes, json_string("the trace is empty: it holds no references")));
+	else if (builder->simulation.trace.totals.snapshots == 1)
+		TRY(json_add(notes, json_string("there is only one snapshot, which cannot show "
+						"reuse; record for longer")));
+	if (builder->windows.pages_missing)
+		return json_add(notes, json_string("part of the trace is left out, so a page may "
+						   "have been touched though it does not appear"));
+	return 0;
+}
+
+static int measure(struct builder *builder)
+{
+	const struct provenance *trace = &builder->simulation.trace;
+	bool thinned = header_is_thinned(&trace->header);
+
+	builder->axis = choose_axis(trace);
+	builder->atlas.header = &trace->header;
+	TRY(run_pass(builder, survey_snapshot));
+	TRY(atlas_seal(&builder->atlas));
+	builder->windows.atlas = builder->heatmap.atlas = &builder->atlas;
+	builder->windows.axis = builder->heatmap.axis = &builder->axis;
+	builder->windows.counts_only = builder->heatmap.first_touches_only = thinned;
+	builder->windows.has_counts = has_true_counts(&trace->header);
+	builder->windows.pages_missing =
+		trace->status.lost_frames ||
+		(thinned && header_has_reduction(&trace->header, REDUCTION_CUT));
+	TRY(windows_start(&builder->windows));
+	TRY(heatmap_start(&builder->heatmap));
+	return run_pass(builder, measure_snapshot);
+}
+
+static int build(struct builder *builder, const struct report_options *options)
+{
+	const struct simulation *simulation = &builder->simulation;
+	const struct axis *axis = &builder->axis;
+	struct table_options tables = { .root = options->root };
+	json_t *report = builder->report;
+
+	TRY(curves_simulate(builder->trace, options->threads, &builder->simulation));
+	TRY(measure(builder));
+	tables.snapshots = builder->snapshots;
+	tables.knows_heat = !builder->windows.counts_only;
+	tables.knows_all = !builder->windows.pages_missing;
+	TRY(json_put(report, "name", json_text(trace_display_name(builder->trace->path))));
+	TRY(json_put(report, "page_size", json_count(simulation->trace.header.page_size)));
+	TRY(json_put(report, "reduced", json_boolean(builder->windows.counts_only)));
+	TRY(json_put(report, "trace",
+		     trace_summary(&simulation->trace, builder->trace->format, simulation->pages)));
+	TRY(add_notes(builder));
+	TRY(json_put(report, "facts", trace_facts(json_object_get(report, "trace"))));
+	TRY(json_put(report, "axis",
+		     json_pack("{ss so so so}", "unit", axis->in_ns ? "ns" : "references", "start",
+			       json_count(axis->start), "length", json_count(axis->length),
+			       "columns", json_count(axis->columns))));
+	TRY(curves_describe(simulation, axis, &options->fault_rates, report));
+	TRY(windows_describe(&builder->windows, report));
+	TRY(describe_processes(&builder->atlas, &tables, report));
+	TRY(describe_mappings(&builder->atlas, &tables, report));
+	TRY(describe_binaries(&builder->atlas, &tables, report));
+	return json_put(report, "heatmap", heatmap_describe(&builder->heatmap));
+}
+
+int report_build(struct rewindable *trace, const struct report_options *options, json_t **report)
+{
+	struct builder *builder = calloc(1, sizeof(*builder));
+	int error;
+
+	if (!builder)
+		return fail_memory();
+	builder->trace = trace;
+	*report = builder->report = json_object();
+	error = build(builder, options);
+	heatmap_free(&builder->heatmap);
+	windows_free(&builder->windows);
+	atlas_free(&builder->atlas);
+	simulation_free(&builder->simulation);
+	free(builder->places.v);
+	free(builder);
+	return error;
+}

@@ -1,0 +1,18 @@
+/* A report is one JSON document, which the terminal and the web page both draw. docs/report.md
+ * lists it. */
+#ifndef REPORT_REPORT_H
+#define REPORT_REPORT_H
+
+#include "formats/rewind.h"
+
+struct report_options {
+	struct doubles fault_rates; /* a second if the trace has clock times, else a reference; none
+				       for the usual */
+	const char *root;	    /* where else to look for binaries */
+	unsigned threads;
+};
+
+int report_build(struct rewindable *trace, const struct report_options *options, json_t **report);
+int report_write_html(const json_t *report, struct outfile *file);
+
+#endif

@@ -1,0 +1,270 @@
+#include "report/windows.h"
+
+#include "base/json.h"
+
+#include <math.h>
+
+static const uint64_t clock_windows[WINDOWS_MAX] = { SECOND, 10 * SECOND, 60 * SECOND,
+						     600 * SECOND };
+
+int windows_start(struct windows *windows)
+{
+	const struct axis *axis = windows->axis;
+
+	for (uint64_t i = 0, steps = 10; i < WINDOWS_MAX; i++, steps *= 10) {
+		uint64_t length = axis->in_ns ? clock_windows[i] : axis->step * steps;
+
+		if (!windows->counts_only && length >= axis->step - axis->step / 4 &&
+		    length <= axis->length + axis->step / 2)
+			windows->windows[windows->count++] =
+				(struct window){ .length = length, .oldest = 1 };
+	}
+	return vec_extend(&windows->last, windows->atlas->pages.n + 1);
+}
+
+static struct recent_snapshot *recent(const struct windows *windows, uint64_t snapshot)
+{
+	return &windows->recent.v[snapshot - 1 - windows->forgotten];
+}
+
+static void forget_page(struct windows *windows, size_t place)
+{
+	uint64_t last = windows->last.v[place];
+
+	if (!last)
+		return;
+	windows->touched--;
+	windows->last.v[place] = 0;
+	if (last > windows->forgotten)
+		recent(windows, last)->pages--;
+	for (size_t i = 0; i < windows->count; i++)
+		windows->windows[i].size -= last >= windows->windows[i].oldest;
+}
+
+static void forget_range(struct windows *windows, uint32_t space, uint64_t start, uint64_t end)
+{
+	const struct atlas *atlas = windows->atlas;
+	uint64_t size = atlas->header->page_size,
+		 last_key = page_key(space, 0) + MIN(end / size, PAGETRAIL_PAGE(UINT64_MAX));
+
+	for (size_t i = atlas_search(atlas,
+				     page_key(space, PAGETRAIL_PAGE((start + size - 1) / size)));
+	     i < atlas->pages.n && atlas->pages.v[i].key < last_key; i++)
+		forget_page(windows, i + 1);
+}
+
+/* Forgets the pages in whatever `before` mapped and `after` does not. */
+static void forget_unmapped(struct windows *windows, const struct pagetrail_space *before,
+			    const struct pagetrail_space *after)
+{
+	size_t next = 0;
+
+	for (size_t i = 0; i < before->mapping_count; i++) {
+		for (uint64_t at = before->mappings[i].start, end = before->mappings[i].end;
+		     at < end;) {
+			while (next < after->mapping_count && after->mappings[next].end <= at)
+				next++;
+			if (next == after->mapping_count || after->mappings[next].start > at)
+				forget_range(windows, before->id, at,
+					     next == after->mapping_count
+						     ? end
+						     : MIN(end, after->mappings[next].start));
+			at = next < after->mapping_count ? after->mappings[next].end : end;
+		}
+	}
+}
+
+/* Memory that has been given back is no longer anyone's working set. */
+static int follow_mappings(struct windows *windows, const struct pagetrail_batch *batch)
+{
+	vec_for_each(before, &windows->previous) {
+		const struct pagetrail_process *after = batch_process(batch, before->space->id);
+
+		if (!after)
+			forget_range(windows, before->space->id, 0, UINT64_MAX);
+		else if (after->space != before->space)
+			forget_unmapped(windows, before->space, after->space);
+	}
+	processes_clear(&windows->previous);
+	for (size_t i = 0; i < batch->process_count; i++)
+		TRY(processes_add(&windows->previous, batch->processes[i]));
+	return 0;
+}
+
+static void slide(struct windows *windows, uint64_t now, uint64_t newest)
+{
+	uint64_t needed = newest + 1;
+
+	for (struct window *window = windows->windows; window < windows->windows + windows->count;
+	     window++) {
+		for (; window->oldest < newest &&
+		       recent(windows, window->oldest)->middle + window->length <= now;
+		     window->oldest++)
+			window->size -= recent(windows, window->oldest)->pages;
+		needed = MIN(needed, window->oldest);
+	}
+	if (needed - 1 - windows->forgotten > windows->recent.n / 2) {
+		windows->recent.n = newest + 1 - needed;
+		memmove(windows->recent.v, recent(windows, needed),
+			windows->recent.n * sizeof(*windows->recent.v));
+		windows->forgotten = needed - 1;
+	}
+}
+
+static int series_add(struct series *series, struct stretch columns, uint64_t value, bool counts)
+{
+	series->last = value;
+	for (size_t column = columns.from; column <= columns.to; column++)
+		series->sums[column] += (double)value;
+	series->count += counts;
+	return counts ? map_set(&series->histogram, value, map_get(&series->histogram, value) + 1)
+		      : 0;
+}
+
+static int sample(struct windows *windows, const struct pagetrail_snapshot *snapshot,
+		  struct stretch stretch)
+{
+	struct stretch columns = axis_columns(windows->axis, stretch);
+
+	for (size_t column = columns.from; column <= columns.to; column++)
+		windows->weights[column]++;
+	windows->known_resident = subtract_or_zero(snapshot->resident, snapshot->unclearable);
+	TRY(series_add(&windows->interval, columns, snapshot->accessed, true));
+	TRY(series_add(&windows->resident, columns, snapshot->resident, true));
+	for (struct window *window = windows->windows; window < windows->windows + windows->count;
+	     window++) {
+		bool is_full = stretch.to + windows->axis->step / 2 >= window->length;
+
+		TRY(series_add(&window->series, columns, window->size, is_full));
+		if (is_full)
+			window->untouched_sum +=
+				(double)subtract_or_zero(windows->known_resident, window->size);
+	}
+	return 0;
+}
+
+int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
+		const struct u32s *places)
+{
+	struct stretch stretch = axis_stretch(windows->axis, batch);
+	uint64_t newest = windows->forgotten + windows->recent.n + 1;
+
+	if (windows->atlas->header->interval_ns)
+		TRY(follow_mappings(windows, batch));
+	TRY(vec_push(&windows->recent,
+		     (struct recent_snapshot){ stretch_middle(stretch), places->n }));
+	vec_for_each(place, places) {
+		forget_page(windows, *place);
+		windows->last.v[*place] = newest;
+	}
+	windows->touched += places->n;
+	for (size_t i = 0; i < windows->count; i++)
+		windows->windows[i].size += places->n;
+	slide(windows, stretch.to, newest);
+	return sample(windows, batch->snapshot, stretch);
+}
+
+/* The least value that `share` of the snapshots do not exceed. */
+static uint64_t percentile(const struct series *series, const struct u64s *values, double share)
+{
+	uint64_t seen = 0;
+
+	vec_for_each(value, values) {
+		seen += map_get(&series->histogram, *value);
+		if ((double)seen >= share * (double)series->count - 1e-9)
+			return *value;
+	}
+	return 0;
+}
+
+static json_t *describe_series(const struct windows *windows, const struct series *series,
+			       uint64_t window)
+{
+	json_t *means = json_array(), *described = NULL;
+	struct u64s values = { 0 };
+
+	for (size_t i = 0; i < windows->axis->columns; i++)
+		json_array_append_new(
+			means,
+			windows->weights[i]
+				? json_count(llround(series->sums[i] / (double)windows->weights[i]))
+				: json_null());
+	if (map_keys(&series->histogram, &values) == 0)
+		described =
+			json_pack("{so so so so sO}", "window", json_count(window), "median_pages",
+				  json_count(percentile(series, &values, 0.5)), "p95_pages",
+				  json_count(percentile(series, &values, 0.95)), "peak_pages",
+				  json_count(percentile(series, &values, 1)), "series", means);
+	json_decref(means);
+	free(values.v);
+	return described;
+}
+
+static json_t *describe_untouched(const struct windows *windows)
+{
+	json_t *rows = json_array();
+
+	for (size_t i = 0; i < WINDOWS_MAX; i++) {
+		const struct window *window = windows->windows;
+
+		while (window < windows->windows + windows->count &&
+		       (window->length != clock_windows[i] || !window->series.count))
+			window++;
+		if (window == windows->windows + windows->count)
+			json_array_append_new(rows, json_pack("{so sn sn}", "window",
+							      json_count(clock_windows[i]), "pages",
+							      "mean_pages"));
+		else
+			json_array_append_new(
+				rows, json_pack("{so so so}", "window",
+						json_count(clock_windows[i]), "pages",
+						json_count(subtract_or_zero(windows->known_resident,
+									    window->size)),
+						"mean_pages",
+						json_count(llround(window->untouched_sum /
+								   (double)window->series.count))));
+	}
+	json_array_append_new(
+		rows, json_pack("{sn so sn}", "window", "pages",
+				windows->pages_missing
+					? json_null()
+					: json_count(subtract_or_zero(windows->known_resident,
+								      windows->touched)),
+				"mean_pages"));
+	return rows;
+}
+
+int windows_describe(const struct windows *windows, json_t *report)
+{
+	bool has_resident = windows->atlas->header->interval_ns && windows->resident.count;
+	json_t *sets = json_array();
+
+	TRY(json_put(report, "working_set", sets));
+	if (windows->has_counts && windows->interval.count)
+		TRY(json_add(sets,
+			     describe_series(windows, &windows->interval, windows->axis->step)));
+	for (const struct window *window = windows->windows;
+	     window < windows->windows + windows->count; window++)
+		if (window->series.count &&
+		    window->length > windows->axis->step + windows->axis->step / 2)
+			TRY(json_add(sets,
+				     describe_series(windows, &window->series, window->length)));
+	TRY(json_put(report, "resident",
+		     has_resident ? describe_series(windows, &windows->resident, 0) : json_null()));
+	if (has_resident)
+		TRY(json_put(json_object_get(report, "resident"), "last_pages",
+			     json_count(windows->resident.last)));
+	return json_put(report, "untouched",
+			has_resident ? describe_untouched(windows) : json_array());
+}
+
+void windows_free(struct windows *windows)
+{
+	for (size_t i = 0; i < windows->count; i++)
+		map_free(&windows->windows[i].series.histogram);
+	map_free(&windows->interval.histogram);
+	map_free(&windows->resident.histogram);
+	free(windows->last.v);
+	free(windows->recent.v);
+	processes_free(&windows->previous);
+}
