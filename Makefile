@@ -44,7 +44,7 @@ $(BUILD)/checked:
 	@mkdir -p $(@D) && touch $@
 
 $(BUILD)/user/report/html.o: $(wildcard user/report/page/*)
-$(BUILD)/user/report/html.o: CPPFLAGS += -Wa,-Iuser
+$(BUILD)/user/report/html.o: override CPPFLAGS += -Wa,-Iuser
 $(BUILD)/user/capture/walker.o: $(BUILD)/bpf/walk.skel.h
 
 BPF_FLAGS = -target bpf -std=gnu11 -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror \

@@ -50,6 +50,9 @@ struct task_struct {
 #define BIT_SPECIAL 9
 #define HAS(entry, bit) ((entry) >> (bit)&1)
 
+/* Left alone, the compiler does all of an unrolled loop's loads first, and overflows the stack. */
+#define KEEP_IN_ORDER(value) asm volatile("" : "+r"(value) : : "memory")
+
 #define PAGE_SHIFT 12
 #define PMD_SHIFT 21
 #define PUD_SHIFT 30
@@ -84,8 +87,10 @@ __noinline __u64 gather(__u32 word, __u32 bit)
 	__u64 bits = 0;
 
 #pragma unroll
-	for (int i = 0; i < 64; i++)
+	for (int i = 0; i < 64; i++) {
 		bits |= HAS(entries[i], bit % 64) << i;
+		KEEP_IN_ORDER(bits);
+	}
 	return bits;
 }
 
@@ -133,8 +138,8 @@ __noinline __u64 scan_word(__u32 word)
 
 		any |= entry;
 		all &= entry;
-		/* Left alone, the compiler loads all 64 first, and spills them. */
-		asm volatile("" : "+r"(any), "+r"(all));
+		KEEP_IN_ORDER(any);
+		KEEP_IN_ORDER(all);
 	}
 	resident = bits_of(word, BIT_PRESENT, any, all) | bits_of(word, BIT_PROT_NONE, any, all);
 	accessed = bits_of(word, BIT_ACCESSED, any, all) & resident;

@@ -1,0 +1,66 @@
+# Tests, linters and benchmarks. SANITIZE=1 runs the user-space tests under ASan and UBSan.
+
+.PHONY: test test-user test-vm test-vm-arm64 test-programs guest-programs lint format fuzz \
+	fuzzers bench bench-vm bench-long bench-programs
+
+JOBS := -j$(shell nproc)
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+TESTED := $(if $(SANITIZE),$(BUILD)/sanitized,$(BUILD))
+FUZZ_SECONDS ?= 10
+PYTHON := /usr/bin/python3 -B
+
+UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
+LIVE_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/live/test_*.c))
+FUZZERS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/fuzz/fuzz_*.c))
+
+$(UNIT_TESTS): %: %.o $(BUILD)/tests/unit/support.o $(BUILD)/tests/unit/brute_force.o $(BUILD)/core.a
+	$(LINK) -o $@ $^ $(LIBS) -lcmocka
+
+$(LIVE_TESTS): %: %.o $(BUILD)/tests/live/harness.o $(READER)
+	$(LINK) -o $@ $^ $(LIBS) -lcmocka
+
+$(FUZZERS): %: %.o $(BUILD)/tests/fuzz/exercise.o $(BUILD)/core.a
+	$(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
+
+$(BUILD)/workload: $(BUILD)/tests/live/workload.o $(BUILD)/tests/live/churn.o
+	$(LINK) -o $@ $^
+
+$(BUILD)/synthesize: $(BUILD)/tools/bench/synthesize.o $(BUILD)/core.a
+	$(LINK) -o $@ $^ $(LIBS)
+
+$(BUILD)/example: examples/fifo.c $(BUILD)/$(SONAME)
+	$(LINK) -std=c11 $(WARNINGS) -Iuser/include -o $@ $< -L$(BUILD) -lpagetrail -Wl,-rpath,'$$ORIGIN'
+
+test-programs: all $(UNIT_TESTS) $(LIVE_TESTS) $(BUILD)/synthesize $(BUILD)/example
+guest-programs: all $(LIVE_TESTS) $(BUILD)/workload
+bench-programs: all $(BUILD)/workload $(BUILD)/synthesize
+fuzzers: $(FUZZERS)
+
+test: SUITES := user vm
+test-user: SUITES := user
+test-vm: SUITES := vm
+test-vm-arm64: SUITES := vm-arm64
+test test-user test-vm test-vm-arm64:
+	@tools/need.sh build $(patsubst user,test,$(SUITES))
+	@$(MAKE) -s $(JOBS) guest-programs
+	@$(MAKE) -s $(JOBS) test-programs BUILD=$(TESTED) $(if $(SANITIZE),CFLAGS='-O1 -g $(SANITIZERS)')
+	@$(PYTHON) tests/run.py $(BUILD) $(TESTED) $(SUITES)
+
+# The limits on size are lowered, so that the fuzzer can reach them without running out of memory.
+fuzz:
+	@tools/need.sh build fuzz
+	@$(MAKE) -s $(JOBS) all
+	@$(MAKE) -s $(JOBS) fuzzers BUILD=$(BUILD)/fuzz CC=$(CLANG) WARNINGS= \
+		CFLAGS='-O1 -g $(SANITIZERS) -fsanitize=fuzzer-no-link -no-integrated-as' \
+		CPPFLAGS='-DSNAPSHOT_PAGES_MAX=20000 -DFRAME_SIZE_MAX=1000000'
+	@tests/fuzz/run.sh $(BUILD) $(FUZZ_SECONDS)
+
+lint format:
+	@tools/need.sh build lint
+	@$(MAKE) -s $(BUILD)/bpf/walk.skel.h
+	@tools/lint.sh $@ $(LANGUAGE)
+
+bench bench-vm bench-long:
+	@tools/need.sh build bench $(if $(filter bench-vm,$@),vm)
+	@$(MAKE) -s $(JOBS) bench-programs $(if $(filter bench-vm,$@),guest-programs)
+	@$(PYTHON) tools/bench/bench.py $(BUILD) $(or $(ONLY),$@)

@@ -45,6 +45,8 @@ struct backend_type {
 	int (*attach)(struct backend *backend, struct target *target);
 	/* Optional: frees target->session. */
 	void (*detach)(struct target *target);
+	/* Optional: looks again soon after a harvest, and keeps what it sees for the next. */
+	int (*peek)(struct backend *backend, struct target *target);
 	/* Fills an empty harvest. */
 	int (*read)(struct backend *backend, struct target *target, struct harvest *harvest);
 	/* Optional: completes it, once the target's mappings have been reread. */

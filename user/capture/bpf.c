@@ -23,6 +23,8 @@ struct bpf {
 
 struct session {
 	struct pageset stuck; /* pages whose bit the last round could not clear */
+	bool needs_flush;     /* still, after the last round */
+	struct reading early; /* what a peek saw */
 	uint64_t drained_at;  /* the target's fault count at the last drain */
 };
 
@@ -77,14 +79,37 @@ static int attach(struct backend *backend, struct target *target)
 
 static void detach(struct target *target)
 {
-	free(((struct session *)target->session)->stuck.v);
-	free(target->session);
+	struct session *session = target->session;
+
+	free(session->stuck.v);
+	reading_free(&session->early);
+	free(session);
+}
+
+/*
+ * DAMON and reclaim clear bits without a flush, which hides a hot page for the
+ * rest of the interval. Such a page sets its bit at once after our own flush,
+ * so an early look at the tables that were active nearly always comes first.
+ */
+static int peek(struct backend *backend, struct target *target)
+{
+	struct session *session = target->session;
+	struct walk_plan plan = { ((struct bpf *)backend)->walker, target->handle,
+				  &session->early };
+
+	vec_for_each(word, &target->harvest.accessed)
+		TRY(walk_plan_add(&plan, word->index * 64 << PAGE_SHIFT,
+				  (word->index + 1) * 64 << PAGE_SHIFT));
+	return walk_plan_finish(&plan);
 }
 
 static int read_tables(struct backend *backend, struct target *target, struct harvest *harvest)
 {
 	struct bpf *bpf = (struct bpf *)backend;
+	struct session *session = target->session;
 
+	TRY(harvest_merge(harvest, &session->early));
+	reading_clear(&session->early);
 	reading_clear(&bpf->reading);
 	TRY(walker_read(bpf->walker, target->handle, 0, WALK_EVERYTHING, &bpf->reading));
 	harvest->resident = bpf->reading.found.resident;
@@ -170,34 +195,21 @@ static int try_cold(struct bpf *bpf, struct clearing *clearing)
 	return 1;
 }
 
-/* After clear_refs, the pages that have been touched again can carry the flush. */
-static int flush_by_new_touches(struct bpf *bpf, struct clearing *clearing)
+static int clear_all(struct bpf *bpf, struct clearing *clearing)
 {
-	struct pageset *pages = &bpf->kinds[REGION_ANONYMOUS];
+	int done = bpf->reading.found.accessed.n ? try_cold(bpf, clearing) : 1;
 
-	reading_clear(&bpf->reading);
-	TRY(walker_read(bpf->walker, clearing->target->handle, 0, WALK_EVERYTHING, &bpf->reading));
-	TRY(classify(bpf, clearing->target));
-	TRY(pageset_update(pages, SET_DIFFERENCE, &bpf->reading.read_only));
-	drain_new_pages(clearing->target);
-	return flush_by_cold(clearing, pages, &bpf->reading.found.huge);
+	return done ? MIN(done, 0) : clear_by_refs(clearing, REFS_ALL);
 }
 
-static int clear_and_flush(struct bpf *bpf, struct clearing *clearing)
+/* With soft-dirty tracking, the flush of clear_refs write-protects every page. */
+static int flush(struct bpf *bpf, struct clearing *clearing)
 {
-	bool refs_can_flush =
-		!bpf->kernel.has_soft_dirty || bpf->backend.options.allow_write_protect;
-	int done = try_cold(bpf, clearing);
-
-	TRY(done);
-	if (!done) {
-		TRY(clear_by_refs(clearing, REFS_ALL));
-		if (bpf->kernel.has_soft_dirty && can_use_cold(bpf, clearing->target))
-			TRY(flush_by_new_touches(bpf, clearing));
-	}
-	if (clearing->needs_flush && refs_can_flush)
-		TRY(flush_by_refs(clearing));
-	clearing->harvest->unflushed = clearing->needs_flush;
+	if (clearing->needs_flush && bpf->kernel.has_soft_dirty)
+		flush_by_overlap(clearing);
+	if (clearing->needs_flush &&
+	    (!bpf->kernel.has_soft_dirty || bpf->backend.options.allow_write_protect))
+		return flush_by_refs(clearing);
 	return 0;
 }
 
@@ -205,15 +217,18 @@ static int clear_and_flush(struct bpf *bpf, struct clearing *clearing)
 static int clear(struct backend *backend, struct target *target, struct harvest *harvest)
 {
 	struct bpf *bpf = (struct bpf *)backend;
-	struct clearing clearing = { bpf->walker, target, harvest, &bpf->scratch, false };
 	struct session *session = target->session;
+	struct clearing clearing = { bpf->walker, target, harvest, &bpf->scratch,
+				     session->needs_flush };
 	uint64_t seen;
 
 	TRY(classify(bpf, target));
 	TRY(pageset_combine(&bpf->left_set, &bpf->reading.special, SET_UNION,
 			    &bpf->kinds[REGION_HUGETLB]));
-	if (bpf->reading.found.accessed.n)
-		TRY(clear_and_flush(bpf, &clearing));
+	TRY(clear_all(bpf, &clearing));
+	TRY(flush(bpf, &clearing));
+	harvest->unflushed = session->needs_flush;
+	session->needs_flush = clearing.needs_flush;
 	seen = pageset_count(&harvest->accessed);
 	TRY(pageset_update(&harvest->accessed, SET_DIFFERENCE, &session->stuck));
 	harvest->unclearable = seen - pageset_count(&harvest->accessed);
@@ -227,6 +242,7 @@ const struct backend_type backend_bpf = {
 	.close = close_bpf,
 	.attach = attach,
 	.detach = detach,
+	.peek = peek,
 	.read = read_tables,
 	.clear = clear,
 };

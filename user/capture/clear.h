@@ -40,6 +40,8 @@ int clear_by_cold(struct clearing *clearing, const struct pageset *pages, struct
 /* Tries for a flush of the whole TLB by way of two of `young`, pages of the same kind. */
 int flush_by_cold(struct clearing *clearing, const struct pageset *young,
 		  const struct pageset *huge);
+/* Tries for the same with no page at all, at the price of two CPUs for a moment. */
+void flush_by_overlap(struct clearing *clearing);
 /* Removes from `pages` those that another process maps too, adding them to `shared`. */
 int separate_shared(const struct target *target, const struct reading *reading,
 		    struct pageset *pages, struct pageset *shared);

@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <pthread.h>
 
-#define TABLE_BYTES (PAGETRAIL_HUGE_PAGES * PAGE_BYTES)
 /* With fewer unseen entries than this, the clear is over before a thread could start. */
 #define WATCH_FROM_ENTRIES 4096
 /* While watching, rest this many times as long as each reading took. */
@@ -39,26 +38,16 @@ static void *write_refs(void *argument)
 static int reread(struct clearing *clearing, enum refs_scope scope)
 {
 	const struct maps *maps = &clearing->target->maps;
-	uint64_t start = 0, end = 0;
+	struct walk_plan plan = { clearing->walker, clearing->target->handle, clearing->scratch };
 
 	reading_clear(clearing->scratch);
 	if (scope != REFS_FILES)
-		return walker_read(clearing->walker, clearing->target->handle, 0, WALK_EVERYTHING,
-				   clearing->scratch);
-	for (size_t i = 0; i < maps->regions.n; i++) {
-		const struct pagetrail_mapping *mapping = &maps->space->mappings[i];
-
-		if (maps->regions.v[i].kind != REGION_FILE)
-			continue;
-		if (mapping->start > end + TABLE_BYTES) {
-			TRY(walker_read(clearing->walker, clearing->target->handle, start, end,
-					clearing->scratch));
-			start = mapping->start;
-		}
-		end = mapping->end;
-	}
-	return walker_read(clearing->walker, clearing->target->handle, start, end,
-			   clearing->scratch);
+		plan.end = WALK_EVERYTHING;
+	for (size_t i = 0; scope == REFS_FILES && i < maps->regions.n; i++)
+		if (maps->regions.v[i].kind == REGION_FILE)
+			TRY(walk_plan_add(&plan, maps->space->mappings[i].start,
+					  maps->space->mappings[i].end));
+	return walk_plan_finish(&plan);
 }
 
 /* Rereads while a thread clears. A first touch is lost only between one reading and the clear. */

@@ -37,16 +37,16 @@ static bool is_enabled(const char *path, const char *disabled)
 	return enabled;
 }
 
-static bool probe_small_thp(void)
+static bool any_is_enabled(const char *pattern, const char *disabled, const char *except)
 {
-	glob_t sizes = { 0 };
+	glob_t files = { 0 };
 	bool found = false;
 
-	glob("/sys/kernel/mm/transparent_hugepage/hugepages-*kB/enabled", 0, NULL, &sizes);
-	for (size_t i = 0; i < sizes.gl_pathc; i++)
-		found |= !strstr(sizes.gl_pathv[i], "-2048kB") &&
-			 is_enabled(sizes.gl_pathv[i], "[never]");
-	globfree(&sizes);
+	glob(pattern, 0, NULL, &files);
+	for (size_t i = 0; i < files.gl_pathc; i++)
+		found |= !(except && strstr(files.gl_pathv[i], except)) &&
+			 is_enabled(files.gl_pathv[i], disabled);
+	globfree(&files);
 	return found;
 }
 
@@ -71,7 +71,12 @@ struct kernel_facts kernel_probe(void)
 {
 	return (struct kernel_facts){
 		.has_soft_dirty = probe_soft_dirty(),
-		.has_small_thp = probe_small_thp(),
+		.has_small_thp =
+			any_is_enabled("/sys/kernel/mm/transparent_hugepage/hugepages-*kB/enabled",
+				       "[never]", "-2048kB"),
+		.runs_damon = any_is_enabled("/sys/kernel/mm/damon/admin/kdamonds/*/state", "off",
+					     NULL) ||
+			      any_is_enabled("/sys/module/damon_*/parameters/enabled", "N", NULL),
 		.has_mglru = is_enabled("/sys/kernel/mm/lru_gen/enabled", "0x0000"),
 		.can_advise = has_capability(CAP_SYS_NICE),
 		.has_modules = access("/proc/modules", F_OK) == 0,

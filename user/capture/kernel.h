@@ -10,6 +10,7 @@ struct kernel_facts {
 	bool has_mglru;	     /* whose aging takes accessed bits too */
 	bool can_advise;     /* we have CAP_SYS_NICE, for process_madvise() */
 	bool can_drain;
+	bool runs_damon; /* which samples pages by taking their bits */
 	bool has_modules, is_locked_down;
 	bool lists_children;
 };

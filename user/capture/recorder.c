@@ -17,6 +17,8 @@
 /* Signals often come in pairs, so only one that comes this long after the end is taken as
  * impatience. */
 #define SIGNAL_GRACE (2 * SECOND)
+#define PEEK_DELAY (500 * MICROSECOND)
+#define PEEK_INTERVAL_MIN (5 * MILLISECOND)
 
 struct recorder {
 	const struct record_options *options;
@@ -31,6 +33,7 @@ struct recorder {
 	VEC(struct pollfd) watched;
 	uint64_t origin_ns; /* on the monotonic clock, when the trace's time was `base_ns` */
 	uint64_t base_ns, tick, snapshot;
+	uint64_t peek_ns; /* spent in this interval; 0 before the peek */
 	uint32_t next_flags;
 	bool was_signalled;
 };
@@ -219,7 +222,9 @@ static int take_snapshot(struct recorder *recorder, struct capture *capture)
 	vec_for_each(target, &recorder->roster.targets)
 		if ((*target)->harvested)
 			TRY(add_harvest(recorder, *target, capture));
-	schedule_advance(&recorder->schedule, start, now_ns(), &batch->snapshot);
+	schedule_advance(&recorder->schedule, start, now_ns() + recorder->peek_ns,
+			 &batch->snapshot);
+	recorder->peek_ns = 0;
 	/* A target that is part way through its exit would look idle. */
 	if (!batch->processes.n && !recorder->roster.cgroup)
 		return 0;
@@ -288,6 +293,24 @@ static int wait_until(struct recorder *recorder, uint64_t deadline)
 	}
 }
 
+/* The look costs a little, which the next snapshot is charged with. */
+static int await_harvest(struct recorder *recorder, uint64_t deadline)
+{
+	uint64_t peek_at = now_ns() + PEEK_DELAY;
+
+	if (recorder->backend->type->peek && !recorder->peek_ns &&
+	    peek_at + PEEK_INTERVAL_MIN < deadline) {
+		int awake = wait_until(recorder, peek_at);
+
+		if (awake <= 0)
+			return awake;
+		peek_at = now_ns();
+		roster_peek(&recorder->roster);
+		recorder->peek_ns = now_ns() - peek_at + 1;
+	}
+	return wait_until(recorder, deadline);
+}
+
 static int run(struct recorder *recorder)
 {
 	const struct record_options *options = recorder->options;
@@ -298,7 +321,7 @@ static int run(struct recorder *recorder)
 
 	if (options->on_start)
 		options->on_start(recorder->backend->type->name, recorder->roster.targets.n);
-	while ((awake = wait_until(recorder, MIN(schedule->due_ns, end))) > 0 &&
+	while ((awake = await_harvest(recorder, MIN(schedule->due_ns, end))) > 0 &&
 	       schedule->due_ns <= end) {
 		if (collector_has_room(&recorder->collector))
 			TRY(harvest(recorder));

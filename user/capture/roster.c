@@ -263,6 +263,13 @@ int roster_harvest(struct roster *roster, struct backend *backend, bool baseline
 	return 0;
 }
 
+void roster_peek(struct roster *roster)
+{
+	vec_for_each(target, &roster->targets)
+		if ((*target)->backend)
+			(*target)->backend->type->peek((*target)->backend, *target);
+}
+
 bool roster_is_live(const struct roster *roster)
 {
 	vec_for_each(target, &roster->targets)

@@ -26,6 +26,8 @@ void roster_drop_exited(struct roster *roster);
  * A baseline clears the bits and reports nothing.
  */
 int roster_harvest(struct roster *roster, struct backend *backend, bool baselines_only);
+/* A failure here is left for the next harvest to meet. */
+void roster_peek(struct roster *roster);
 /* Whether any is left that can be traced. */
 bool roster_is_live(const struct roster *roster);
 void roster_free(struct roster *roster);

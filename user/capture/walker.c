@@ -91,6 +91,21 @@ int walker_read(struct walker *walker, int pagemap, uint64_t start, uint64_t end
 	return 0;
 }
 
+int walk_plan_add(struct walk_plan *plan, uint64_t start, uint64_t end)
+{
+	if (start > plan->end + TABLE_BYTES) {
+		TRY(walk_plan_finish(plan));
+		plan->start = start;
+	}
+	plan->end = end;
+	return 0;
+}
+
+int walk_plan_finish(struct walk_plan *plan)
+{
+	return walker_read(plan->walker, plan->pagemap, plan->start, plan->end, plan->reading);
+}
+
 void reading_clear(struct reading *reading)
 {
 	reading->found.accessed.n = reading->found.huge.n = reading->read_only.n =

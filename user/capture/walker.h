@@ -22,6 +22,17 @@ void walker_close(struct walker *walker);
 int walker_read(struct walker *walker, int pagemap, uint64_t start, uint64_t end,
 		struct reading *reading);
 
+/* Ascending ranges to read, joined where they are close. Set the first three members. */
+struct walk_plan {
+	struct walker *walker;
+	int pagemap;
+	struct reading *reading;
+	uint64_t start, end;
+};
+
+int walk_plan_add(struct walk_plan *plan, uint64_t start, uint64_t end);
+int walk_plan_finish(struct walk_plan *plan);
+
 void reading_clear(struct reading *reading);
 void reading_free(struct reading *reading);
 

@@ -94,6 +94,9 @@ int command_doctor(int argc, char **argv)
 	if (kernel.has_mglru)
 		explain("MGLRU is on. Under memory pressure it takes accessed bits before any "
 			"backend sees them.");
+	if (kernel.runs_damon)
+		explain("DAMON is running. It clears the bits of the pages that it samples, so a "
+			"few touches will go unseen.");
 	if (!kernel.lists_children)
 		explain("This kernel lacks CONFIG_PROC_CHILDREN, so children are not followed; use "
 			"--cgroup.");

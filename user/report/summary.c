@@ -30,8 +30,8 @@ json_t *trace_caveats(const struct trace_totals *totals)
 				show_count(totals->gaps).text));
 	if (totals->unflushed)
 		json_array_append_new(
-			notes, json_sprintf("after %s of %s snapshots the TLB could not be "
-					    "flushed, so the next may lack the hottest pages; the "
+			notes, json_sprintf("before %s of %s snapshots the TLB could not be "
+					    "flushed, so they may lack the hottest pages; the "
 					    "kernel module or --write-protect avoids that",
 					    show_count(totals->unflushed).text,
 					    show_count(totals->snapshots).text));

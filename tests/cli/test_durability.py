@@ -1,0 +1,175 @@
+import random
+import time
+
+from support import Case, needs_backend, needs_root, process_state
+
+
+@needs_backend
+class Durability(Case):
+    def segments(self, name):
+        return sorted((self.directory / name).glob("segment-*.ptrail"))
+
+    def test_200_kills_leave_a_readable_recording_and_a_running_target(self):
+        target, chance = self.start_workload("loop", "threads=2"), random.Random(1)
+        durable = {}
+        for kill in range(200):
+            flags = [[], ["--pause"], ["--sad", 100, "--checkpoint", "5ms"]][kill % 3]
+            recorder = self.start_recorder(
+                "-p", target.pid, "-i", "1ms", "--rotate-time", "15ms", "-o", "trace", *flags
+            )
+            time.sleep(chance.random() * 0.05)
+            durable.update((path, path.read_bytes()) for path in self.segments("trace")[-2:])
+            recorder.kill()
+            recorder.communicate()
+            self.wait_for(lambda: process_state(target.pid) == "R")
+        for path, content in durable.items():
+            self.assertTrue(path.read_bytes().startswith(content))
+        info = self.json("info", "trace")
+        self.assertTrue(info["truncated"] and info["gaps"] > 20 and not info["lost_frames"])
+        times = [int(row["time_ns"]) for row in self.rows("export", "trace", "--to", "csv")]
+        self.assertEqual(times, sorted(times))
+
+    def test_a_kill_loses_under_five_seconds_and_the_file_reads_while_written(self):
+        plain = self.start_recorder("-p", self.start("sleep", 100).pid, "-o", "plain")
+        reduced = self.start_recorder(
+            "-p", self.start_workload("loop").pid, "--sad", 1000, "--checkpoint", "2s", "-o", "sad"
+        )
+        time.sleep(5.3)
+        self.assertGreater(self.json("info", "plain")["duration_ns"], 0.3e9)
+        for recorder in (plain, reduced):
+            recorder.kill()
+            recorder.wait()
+        self.assertGreater(self.json("info", "sad")["duration_ns"], 3.9e9)
+
+    @needs_root
+    def test_a_full_disk_ends_the_recording_and_leaves_it_readable(self):
+        (self.directory / "small").mkdir()
+        target = self.start_workload("loop")
+        script = 'mount -t tmpfs -o size=8k none small && "$@"; status=$?; cp small/trace .; exit $status'
+        command = [
+            "record",
+            "-p",
+            target.pid,
+            "-i",
+            "2ms",
+            "-d",
+            "5m",
+            "--sad",
+            10,
+            "--checkpoint",
+            "50ms",
+            "-o",
+            "small/trace",
+        ]
+        self.assertIn(
+            "No space left",
+            self.call(*command, status=1, prefix=["unshare", "-m", "sh", "-c", script, "sh"]).stderr,
+        )
+        info = self.json("info", "trace")
+        self.assertTrue(info["truncated"] and info["snapshots"] > 0)
+        self.assertIsNone(target.poll())
+
+    def test_a_closed_pipe_ends_the_recording(self):
+        recorder = self.start_recorder("-p", self.start_workload("loop").pid, "-o", "-")
+        recorder.stdout.close()
+        self.assertEqual(recorder.wait(), 1)
+        self.assertIn(b"Broken pipe", recorder.stderr.read())
+
+    def test_sad_stays_exact_across_segments_and_after_the_start_is_deleted(self):
+        target = self.start_workload("once", "pages=2048", "rate=1200", "stride=7")
+        recorder = self.start_recorder(
+            "-p",
+            target.pid,
+            "-i",
+            "10ms",
+            "--sad",
+            80,
+            "--rotate-time",
+            "300ms",
+            "-o",
+            "sad",
+            "--full",
+            "full",
+        )
+        target.stdin.write(b"\n")
+        target.stdin.flush()
+        target.stdout.readline()
+        self.stop(recorder)
+        self.assertGreater(len(self.segments("sad")), 3)
+        self.assertLess(self.json("info", "sad")["references"], self.json("info", "full")["references"])
+        for _ in range(2):
+            self.assertEqual(
+                self.faults("sad", "lru,opt", "80..120"), self.faults("full", "lru,opt", "80..120")
+            )
+            self.segments("sad")[0].unlink()
+            self.segments("full")[0].unlink()
+        self.assertIn("deleted", self.call("info", "sad").stderr)
+
+    def test_a_directory_is_its_segments_in_order_and_seeks(self):
+        self.call(
+            "record",
+            "-p",
+            self.start_workload("loop").pid,
+            "-i",
+            "10ms",
+            "-d",
+            "1s",
+            "--rotate-time",
+            "200ms",
+            "-o",
+            "trace",
+        )
+        rows = self.rows("export", "trace", "--to", "csv")
+        self.assertEqual(
+            rows, [row for path in self.segments("trace") for row in self.rows("export", path, "--to", "csv")]
+        )
+        self.assertEqual(
+            self.rows("export", "trace", "--to", "csv", "--start", "450ms", "--end", "710ms"),
+            [row for row in rows if 450e6 <= int(row["time_ns"]) < 710e6],
+        )
+        self.segments("trace")[2].unlink()
+        self.assert_refused(["info", "trace"], "missing")
+        self.assertEqual(self.json("info", "trace", "--skip-damaged")["lost_frames"], 1)
+
+    def test_retention_deletes_only_its_own_oldest_segments(self):
+        target = self.start_workload("loop")
+        (self.directory / "trace").mkdir()
+        strangers = [
+            self.write(f"trace/{name}", "mine")
+            for name in ("notes.txt", "other.ptrail", "segment-00000001.ptrail")
+        ]
+        self.call(
+            "record",
+            "-p",
+            target.pid,
+            "-i",
+            "1ms",
+            "-d",
+            "3s",
+            "--rotate-size",
+            "2KiB",
+            "--retain-size",
+            "10KiB",
+            "-o",
+            "trace",
+        )
+        self.assertEqual([self.read(name) for name in strangers], [b"mine"] * 3)
+        own = self.segments("trace")[1:]
+        self.assertLess(sum(path.stat().st_size for path in own), 11 * 1024)
+        self.assertGreater(own[0].name, "segment-00000002.ptrail")
+        self.call(
+            "record", "-p", target.pid, "-i", "10ms", "-d", "1500ms", "--retain-time", "400ms", "-o", "timed"
+        )
+        self.assertTrue(0.35e9 < self.json("info", "timed")["duration_ns"] < 0.9e9)
+
+    def test_a_restart_continues_and_two_recorders_cannot_share_a_directory(self):
+        target = self.start_workload("loop")
+        self.call("record", "-p", target.pid, "-d", "300ms", "--rotate-time", "1h", "-o", "trace")
+        recorder = self.start_recorder("-p", target.pid, "-o", "trace")
+        self.assert_refused(["record", "-o", "trace", "--", "true"], "another recorder")
+        time.sleep(0.3)
+        self.stop(recorder)
+        info = self.json("info", "trace")
+        self.assertEqual((info["gaps"], [process["space"] for process in info["processes"]]), (1, [0, 1]))
+        numbers = sorted({int(row["snapshot"]) for row in self.rows("export", "trace", "--to", "csv")})
+        self.assertEqual(numbers, list(range(info["snapshots"])))

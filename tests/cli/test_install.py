@@ -1,0 +1,74 @@
+import os
+import shutil
+import subprocess
+
+from support import BUILD, GOLDEN, ROOT, Case, can_record
+
+
+class Installing(Case):
+    def make(self, *arguments):
+        clean = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS"))}
+        subprocess.run(
+            ["make", "-s", "-C", ROOT, f"BUILD={BUILD}", *arguments],
+            check=True,
+            env=clean,
+            stdout=subprocess.DEVNULL,
+        )
+
+    def files(self):
+        return sorted(
+            str(path.relative_to(self.directory)) for path in self.directory.rglob("*") if not path.is_dir()
+        )
+
+    def test_an_installed_copy_works_and_uninstalls(self):
+        place = [f"DESTDIR={self.directory}", "PREFIX=/opt/p"]
+        prefix = self.directory / "opt/p"
+        self.make("install", *place)
+        self.assertRegex(
+            subprocess.check_output([prefix / "bin/pagetrail", "--version"], text=True), r"^pagetrail \d"
+        )
+        self.assertIn("rotate\\-time", (prefix / "share/man/man1/pagetrail.1").read_text())
+        self.assertIn(
+            "ExecStart=/opt/p/bin/pagetrail", (prefix / "lib/systemd/system/pagetrail@.service").read_text()
+        )
+        script = f"""set -e
+            cc {ROOT}/examples/fifo.c $(pkg-config --define-prefix --cflags --libs pagetrail) -o fifo
+            ./fifo {GOLDEN}/v1-ordered.ptrail 4; rm fifo
+            . share/bash-completion/completions/pagetrail
+            COMP_WORDS=(pagetrail record --rotate-t) COMP_CWORD=2; _pagetrail pagetrail; echo "${{COMPREPLY[@]}}" """
+        environment = {
+            "PATH": f"{prefix}/bin:{os.environ['PATH']}",
+            "PKG_CONFIG_PATH": f"{prefix}/lib/pkgconfig",
+            "LD_LIBRARY_PATH": f"{prefix}/lib",
+        }
+        self.assertRegex(
+            subprocess.check_output(["bash", "-c", script], cwd=prefix, env=environment, text=True),
+            r"^\d+ faults\n--rotate-time\n$",
+        )
+        self.make("uninstall", *place)
+        self.assertEqual(self.files(), [])
+
+    def test_the_debian_packages_hold_a_working_tool_and_the_module(self):
+        if not shutil.which("dpkg-shlibdeps"):
+            self.skipTest("dpkg-dev is not installed")
+        self.make("deb")
+        for package in BUILD.glob("pagetrail*.deb"):
+            subprocess.run(["dpkg", "-x", package, self.directory], check=True)
+        version = self.text("--version").split()[1]
+        self.assertIn(
+            f'PACKAGE_VERSION="{version}"', self.read(f"usr/src/pagetrail-{version}/dkms.conf").decode()
+        )
+        script = (
+            "$P record -o t -- sleep 0.3 && $P sim t"
+            if can_record()
+            else f"$P sim {GOLDEN}/v1-ordered.ptrail"
+        )
+        done = subprocess.run(
+            script,
+            shell=True,
+            cwd=self.directory,
+            env={**os.environ, "P": "usr/bin/pagetrail"},
+            capture_output=True,
+            check=True,
+        )
+        self.assertIn(b"faults", done.stdout)

@@ -1,0 +1,67 @@
+/*
+ * Running the real pagetrail on a workload. The environment gives PAGETRAIL and
+ * WORKLOAD (paths), BACKEND, and SCRATCH (a directory).
+ */
+#ifndef LIVE_HARNESS_H
+#define LIVE_HARNESS_H
+
+#include "pagetrail.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/types.h>
+
+#include <cmocka.h>
+
+#define SNAPSHOTS_MAX 4096
+
+#define skip_because(reason)                       \
+	do {                                       \
+		printf("# skipped: %s\n", reason); \
+		skip();                            \
+	} while (0)
+
+struct child {
+	pid_t pid;
+	FILE *in, *out; /* `out` has standard error too */
+	uint64_t first_page;
+};
+
+/* What a trace shows of the workload's region. */
+struct seen {
+	size_t snapshots;
+	uint64_t in_region[SNAPSHOTS_MAX], expected[SNAPSHOTS_MAX];
+	uint32_t *times; /* by page of the region */
+	uint64_t huge, unclearable, resident, unflushed, paused, blind_ns, length_ns;
+	size_t processes, spaces;
+};
+
+/* The region has `pages`; those expected are `width` together, `hot` times, `stride` apart. */
+struct pattern {
+	uint64_t pages, hot, stride, width;
+};
+
+/* Runs a shell command. The fixture's teardown kills whatever still runs. */
+__attribute__((format(printf, 1, 2))) struct child *start(const char *format, ...);
+/* Starts the workload and waits until it is ready. Skips the test if the kernel cannot provide its
+ * memory. */
+__attribute__((format(printf, 1, 2))) struct child *start_workload(const char *format, ...);
+/* Starts recording to $SCRATCH/trace, and waits until the first interval has begun. */
+struct child *start_recorder(pid_t pid, const char *flags);
+/* Returns the exit status, and the output in a buffer that the next call reuses. */
+int finish(struct child *child, const char **output);
+void finish_well(struct child *child);
+void tell(struct child *child);
+void pause_ms(unsigned milliseconds);
+const struct seen *read_trace(uint64_t first_page, struct pattern pattern);
+bool backend_is(const char *name);
+/* A number from the first line of a file that contains `key`. */
+uint64_t read_figure(const char *path, const char *key);
+int stop_children(void **state);
+
+#define live_test(name) cmocka_unit_test_teardown(name, stop_children)
+
+#endif

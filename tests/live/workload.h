@@ -1,0 +1,22 @@
+/* A process with a known pattern of accesses, for tests and benchmarks. */
+#ifndef LIVE_WORKLOAD_H
+#define LIVE_WORKLOAD_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define PAGE ((size_t)4096)
+#define HUGE_PAGE (512 * PAGE)
+
+/* The value of a NAME=VALUE argument. */
+const char *setting(const char *name, const char *otherwise);
+size_t number(const char *name, size_t otherwise);
+/* Exits with a message unless the condition holds. */
+void require(bool condition, const char *what);
+double seconds(void);
+char *map_anonymous(size_t bytes);
+
+int run_churn(void);
+
+#endif

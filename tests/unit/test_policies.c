@@ -1,0 +1,128 @@
+#include "support.h"
+
+#include <math.h>
+
+static void assert_matches_brute_force(const struct string *string, const struct policy *policy,
+				       struct setting setting)
+{
+	struct outcome got = simulate(string, policy, setting);
+	struct outcome wanted =
+		brute_force(string, policy == &policy_lru_curve ? &policy_lru : policy, setting);
+
+	if (got.faults != wanted.faults || got.writebacks != wanted.writebacks)
+		fail_msg("%s at %" PRIu64 ": %" PRIu64 " faults and %" PRIu64
+			 " write-backs, not %" PRIu64 " and %" PRIu64,
+			 policy->name, setting.size, got.faults, got.writebacks, wanted.faults,
+			 wanted.writebacks);
+	if (policy->has_window) {
+		assert_true(fabs(got.mean_pages - wanted.mean_pages) < 1e-9);
+		assert_true(fabs(got.space_time - wanted.space_time) < 1e-6);
+	}
+}
+
+static void smiths_string_gives_his_counts(void **state)
+{
+	static const uint64_t lru[] = { 13, 10, 8, 4 }, opt[] = { 13, 9, 6, 4 };
+	struct string string = string_from("abccccbbbddabcdcbca");
+
+	for (uint64_t size = 1; size <= 4; size++) {
+		assert_int_equal(simulate(&string, &policy_lru, (struct setting){ size }).faults,
+				 lru[size - 1]);
+		assert_int_equal(
+			simulate(&string, &policy_lru_curve, (struct setting){ size }).faults,
+			lru[size - 1]);
+		assert_int_equal(simulate(&string, &policy_opt, (struct setting){ size }).faults,
+				 opt[size - 1]);
+	}
+	string_free(&string);
+}
+
+static void every_policy_matches_brute_force(void **state)
+{
+	for (uint64_t round = 0, seed = 1; round < 400; round++) {
+		struct string string = string_random(&seed, 1 + random_below(&seed, 600),
+						     1 + random_below(&seed, 40), round % 2);
+		struct setting setting = { .size = 1 + random_below(&seed, 24),
+					   .fifo_share = random_unit(&seed),
+					   .fault_time = 7 };
+
+		for (size_t i = 0; policies[i]; i++)
+			assert_matches_brute_force(&string, policies[i], setting);
+		assert_matches_brute_force(&string, &policy_lru_curve, setting);
+		string_free(&string);
+	}
+}
+
+/* Long enough for each of them to renumber its positions several times. */
+static void stack_policies_stay_right_on_long_strings(void **state)
+{
+	for (uint64_t round = 0, seed = 2; round < 2; round++) {
+		struct string string = string_random(&seed, 2500000, round ? 40000 : 60, round);
+		struct setting setting = { .size = round ? 40 : 9 };
+
+		assert_matches_brute_force(&string, &policy_lru, setting);
+		assert_matches_brute_force(&string, &policy_lru_curve, setting);
+		assert_matches_brute_force(&string, &policy_opt, setting);
+		string_free(&string);
+	}
+}
+
+static void portable_and_vector_curves_agree_with_plain_lru(void **state)
+{
+	uint64_t seed = 3;
+	struct string string = string_random(&seed, 400000, 70000, true);
+
+	for (uint64_t size = 10; size < 70000; size *= 8) {
+		struct outcome plain = simulate(&string, &policy_lru, (struct setting){ size });
+
+		for (int portable = 0; portable < 2; portable++) {
+			struct outcome curve;
+
+			if (portable)
+				setenv("PAGETRAIL_PORTABLE", "1", 1);
+			curve = simulate(&string, &policy_lru_curve, (struct setting){ size });
+			unsetenv("PAGETRAIL_PORTABLE");
+			assert_int_equal(curve.faults, plain.faults);
+			assert_int_equal(curve.writebacks, plain.writebacks);
+		}
+	}
+	string_free(&string);
+}
+
+static void stack_finds_the_page_at_each_depth(void **state)
+{
+	static uint32_t order[3000];
+	struct lru_stack stack = { 0 };
+	uint32_t count = 0, depth;
+
+	for (uint64_t step = 0, seed = 4; step < 60000; step++) {
+		uint32_t at = random_below(&seed, MIN(count + 1, ARRAY_SIZE(order))),
+			 page = at < count ? order[at] : count + 1;
+
+		if (at < count)
+			assert_int_equal(stack_page_at(&stack, at + 1), page);
+		if (at < count && step % 16 == 0 && count < ARRAY_SIZE(order)) {
+			at = count;
+			page = count + 1;
+		}
+		assert_ok(stack_touch(&stack, &page, 1, page, &depth));
+		assert_int_equal(depth, at < count ? at + 1 : 0);
+		count += at == count;
+		memmove(order + 1, order, at * sizeof(*order));
+		order[0] = page;
+	}
+	stack_free(&stack);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(smiths_string_gives_his_counts),
+		cmocka_unit_test(every_policy_matches_brute_force),
+		cmocka_unit_test(stack_policies_stay_right_on_long_strings),
+		cmocka_unit_test(portable_and_vector_curves_agree_with_plain_lru),
+		cmocka_unit_test(stack_finds_the_page_at_each_depth),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,146 @@
+/*
+ * Writes synthetic traces with known contents to standard output.
+ *
+ *   synthesize zipf REFERENCES PAGES     Zipf 0.9, as .ptrail
+ *   synthesize phases SNAPSHOTS [K]      a recording, through SAD if K is given
+ *
+ * The recording has a snapshot every 100 ms and 10,000 resident pages. Its
+ * stack's 10 pages are always touched. In turns of 300 snapshots, so are the
+ * heap's first 100 pages, then its next 400, then its next 200.
+ */
+#include "base/random.h"
+#include "model/distribution.h"
+#include "reduce/reducer.h"
+#include "trace/writer.h"
+
+#include <math.h>
+
+#define INTERVAL (100 * MILLISECOND)
+#define PHASE_SNAPSHOTS 300
+#define CHECKPOINT_SNAPSHOTS 600
+#define SYNC_SNAPSHOTS 30
+#define HEAP UINT64_C(0x10000)
+#define STACK UINT64_C(0x7ffff0000)
+#define RESIDENT 10000
+
+static int write_zipf(struct sink *writer, uint64_t count, uint64_t pages,
+		      struct distribution *ranks)
+{
+	struct trace_header header = header_new("zipf");
+	static uint64_t keys[BATCH_REFERENCES];
+	uint64_t seed = 1;
+
+	for (uint64_t rank = 1; rank <= pages; rank++)
+		TRY(vec_push(ranks, (struct bin){ rank, rank, pow((double)rank, -0.9) }));
+	TRY(distribution_seal(ranks));
+	TRY(writer->begin(writer, &header));
+	for (struct pagetrail_batch batch = { .pages = keys }; batch.tick < count;
+	     batch.tick += batch.span) {
+		batch.span = batch.count = MIN(count - batch.tick, BATCH_REFERENCES);
+		/* An odd multiplier scatters the ranks over a power of two of pages. */
+		for (size_t i = 0; i < batch.count; i++)
+			keys[i] = distribution_at(ranks,
+						  random_unit(&seed) * distribution_total(ranks)) *
+				  2654435761 % pages;
+		TRY(writer->put(writer, &batch));
+	}
+	return writer->finish(writer);
+}
+
+struct recording {
+	struct sink *writer, *sad;
+	const struct pagetrail_space *space;
+	struct pageset set;
+	struct u64s keys;
+	uint64_t tick;
+};
+
+static int write_snapshot(struct recording *recording, uint64_t index)
+{
+	static const uint64_t first[] = { 0, 100, 500 }, count[] = { 100, 400, 200 };
+	uint64_t phase = index / PHASE_SNAPSHOTS % 3, accessed = count[phase] + 10;
+	struct pagetrail_snapshot snapshot = { .index = index,
+					       .interval_ns = INTERVAL,
+					       .cost_ns = (200 + mix64(index) % 50) * MICROSECOND,
+					       .accessed = accessed,
+					       .resident = RESIDENT };
+	struct pagetrail_process process = { recording->space, accessed, RESIDENT };
+	struct pagetrail_batch batch = { .count = accessed,
+					 .tick = recording->tick,
+					 .span = accessed,
+					 .time_ns = (index + 1) * INTERVAL,
+					 .snapshot = &snapshot,
+					 .process_count = 1,
+					 .processes = &process };
+
+	recording->set.n = 0;
+	recording->tick += accessed;
+	TRY(pageset_add_run(&recording->set, HEAP + first[phase], count[phase]));
+	TRY(pageset_add_run(&recording->set, STACK, 10));
+	if (!recording->sad)
+		return writer_put_set(recording->writer, &batch, &recording->set);
+	TRY(order_scan(ORDER_STRIDE, 0, index, &recording->set, &recording->keys));
+	batch.pages = recording->keys.v;
+	TRY(recording->sad->put(recording->sad, &batch));
+	return (index + 1) % CHECKPOINT_SNAPSHOTS ? 0 : sad_checkpoint(recording->sad);
+}
+
+static int write_phases(struct recording *recording, uint64_t snapshots, uint64_t k)
+{
+	static const struct pagetrail_mapping mappings[] = {
+		{ HEAP * 4096, (HEAP + RESIDENT - 10) * 4096, 0, PAGETRAIL_READ | PAGETRAIL_WRITE,
+		  "[heap]", "" },
+		{ STACK * 4096, (STACK + 10) * 4096, 0, PAGETRAIL_READ | PAGETRAIL_WRITE, "[stack]",
+		  "" },
+	};
+	struct trace_header header = header_new("synthetic");
+	struct sink *first = recording->writer;
+
+	header.has_snapshots = header.has_time = header.has_processes = true;
+	header.order = ORDER_STRIDE;
+	header.time_unit_ns = MICROSECOND;
+	header.interval_ns = INTERVAL;
+	TRY(space_new(
+		&(struct pagetrail_space){
+			.pid = 42, .name = "phases", .mapping_count = 2, .mappings = mappings },
+		&recording->space));
+	if (k) {
+		TRY(reducer_new(&(struct reduce_options){ REDUCTION_SAD, k }, first,
+				&recording->sad));
+		first = recording->sad;
+	}
+	TRY(first->begin(first, &header));
+	for (uint64_t index = 0; index < snapshots; index++) {
+		TRY(write_snapshot(recording, index));
+		if ((index + 1) % SYNC_SNAPSHOTS == 0)
+			TRY(writer_sync(recording->writer));
+	}
+	return first->finish(first);
+}
+
+int main(int argc, char **argv)
+{
+	uint64_t first = argc > 2 ? strtoull(argv[2], NULL, 10) : 0,
+		 second = argc > 3 ? strtoull(argv[3], NULL, 10) : 0;
+	struct recording recording = { 0 };
+	struct distribution ranks = { 0 };
+	struct outfile *file = NULL;
+	int error = argc > 2 ? outfile_open("-", false, &file) : fail(EINVAL, "too few arguments");
+
+	if (!error)
+		error = writer_new(file, &recording.writer);
+	if (!error)
+		error = !strcmp(argv[1], "zipf")
+				? write_zipf(recording.writer, first, MAX(second, 1), &ranks)
+				: write_phases(&recording, first, second);
+	if (error < 0)
+		fprintf(stderr, "synthesize: %s\n", last_error());
+	sink_free(recording.sad);
+	sink_free(recording.writer);
+	space_release(recording.space);
+	free(recording.set.v);
+	free(recording.keys.v);
+	distribution_free(&ranks);
+	outfile_close(file);
+	return error < 0;
+}

@@ -1,0 +1,33 @@
+#!/bin/bash
+# lint.sh format applies the formatters. lint.sh lint COMPILER-FLAG... checks everything.
+# The module's own checks, sparse and W=1, need kernel headers and run with the guests.
+set -euo pipefail
+mode=$1
+shift
+
+files() {
+	local name patterns=()
+	for name; do patterns+=(-o -name "$name"); done
+	find user bpf kmod tests tools examples .ci -type f \( "${patterns[@]:1}" \) | sort
+}
+
+mapfile -t formatted < <(files '*.[ch]' '*.js' '*.ts')
+mapfile -t python < <(files '*.py')
+black=(black --quiet --line-length 110)
+
+if [[ $mode == format ]]; then
+	clang-format -i "${formatted[@]}"
+	exec "${black[@]}" "${python[@]}"
+fi
+
+clang-format --dry-run --Werror "${formatted[@]}"
+"${black[@]}" --check --diff "${python[@]}"
+pyflakes3 "${python[@]}"
+/usr/bin/mypy --strict --cache-dir /dev/null --no-error-summary tools/bench
+tsc --allowJs --checkJs --strict --noEmit --target es2020 --types '' user/report/page/*.[jt]s
+files '*.sh' '*.bash' run | xargs shellcheck
+{
+	files '*.c' | grep -v -e ^kmod -e ^bpf | xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "$@"
+	clang-tidy --quiet bpf/*.c -- -target bpf -idirafter "/usr/include/$(gcc -print-multiarch)"
+} 2> >(grep -v 'generated\.$' >&2)
+echo "lint: clean"

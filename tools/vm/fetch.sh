@@ -1,0 +1,65 @@
+#!/bin/bash
+# fetch.sh ARCH SERIES DIRECTORY unpacks Debian 12's cloud kernel of that series (6.1 or 6.12),
+# with what a module needs to build. With SERIES "libraries", it unpacks pagetrail's instead.
+# It installs nothing, and keeps package lists of its own.
+set -euo pipefail
+
+arch=$1 series=$2 into=$(realpath -m "$3")
+[[ -e $into/complete ]] && exit 0
+rm -rf "$into"
+mkdir -p "$into/packages"
+cd "$into/packages"
+
+# Runs apt-get or apt-cache for an architecture.
+apt_for() {
+	local state=$into/../apt-$1
+	local options=(-qq -o "Dir::State=$state" -o "Dir::State::status=$state/status" -o "Dir::Cache=$state"
+		-o "APT::Architecture=$1" -o "APT::Architectures=$1" -o APT::Sandbox::User=root)
+	if [[ ! -e $state/status || -n $(find "$state/status" -mmin +60) ]]; then
+		mkdir -p "$state/lists/partial"
+		touch "$state/status"
+		apt-get "${options[@]}" update >&2 || true
+	fi
+	"$2" "${options[@]}" "${@:3}"
+}
+
+# Prints the dependency of a package whose name matches a pattern.
+dependency() {
+	apt_for "$arch" apt-cache depends "$1" | awk -v pattern="$2" '/Depends:/ && $2 ~ pattern { print $2 }' | grep -m1 . ||
+		{ echo "Cannot find $1; the guests need Debian 12's package sources." >&2 && false; }
+}
+
+echo "Fetching Debian's $series for $arch" >&2
+if [[ $series == libraries ]]; then
+	apt_for "$arch" apt-get download busybox-static libbpf{1,-dev} libelf{1,-dev} libzstd{1,-dev} zlib1g{,-dev} \
+		libbz2-{1.0,dev} liblzma{5,-dev} libjansson{4,-dev} libcmocka{0,-dev}
+else
+	flavour=cloud-$arch
+	[[ $series == 6.1 ]] || flavour=$series-$flavour
+	image=$(dependency "linux-image-$flavour" '^linux-image')
+	headers=${image/image/headers}
+	common=$(dependency "$headers" 'common')
+	kbuild=$(dependency "$headers" 'kbuild')
+	apt_for "$arch" apt-get download "$image" "$headers" "$common"
+	apt_for "$(dpkg --print-architecture)" apt-get download "$kbuild"
+fi
+for package in *.deb; do
+	dpkg -x "$package" "$into"
+done
+cd "$into"
+rm -r packages
+
+if [[ $series == libraries ]]; then
+	find . -type l -lname '/*' -printf '%l %p\n' | while read -r target link; do
+		ln -sfr ".$target" "$link"
+	done
+else
+	sed -i "s|/usr/src/|$into/usr/src/|" "usr/src/$headers/Makefile"
+	ln -s "usr/src/$headers" headers
+	mv boot/vmlinuz-* vmlinuz
+	# A RAM disk serves as the guest's swap and file system.
+	brd=$(find . -name 'brd.ko*')
+	xz -dcf "$brd" >brd.ko
+	rm -rf lib/modules usr/lib/modules
+fi
+touch complete
