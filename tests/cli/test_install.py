@@ -32,7 +32,7 @@ class Installing(Case):
             "ExecStart=/opt/p/bin/pagetrail", (prefix / "lib/systemd/system/pagetrail@.service").read_text()
         )
         script = f"""set -e
-            cc {ROOT}/examples/fifo.c $(pkg-config --define-prefix --cflags --libs pagetrail) -o fifo
+            cc {ROOT}/examples/fifo.c $(PKG_CONFIG_SYSROOT_DIR={self.directory} pkg-config --cflags --libs pagetrail) -o fifo
             ./fifo {GOLDEN}/v1-ordered.ptrail 4; rm fifo
             . share/bash-completion/completions/pagetrail
             COMP_WORDS=(pagetrail record --rotate-t) COMP_CWORD=2; _pagetrail pagetrail; echo "${{COMPREPLY[@]}}" """

@@ -138,7 +138,7 @@ class Replay(Case):
     def test_falling_behind_is_reported(self):
         self.assertIn(
             "fell behind",
-            self.text("replay", self.synthesize("trace", "zipf", 2000000, 65536), "--rate", 10**11 // 10),
+            self.text("replay", self.synthesize("trace", "zipf", 2000000, 65536), "--rate", 10**10),
         )
 
     def test_the_pace_follows_the_speed(self):

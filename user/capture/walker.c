@@ -168,15 +168,20 @@ static int light_beacon(struct beacon *beacon)
 	return 0;
 }
 
-/* Returns 1 if the walk from `direct_map` finds the beacon. */
+/* Returns 1 if the walk from `direct_map` finds the beacon. DAMON or reclaim may have taken some bits. */
 static int try_direct_map(struct walker *walker, const struct beacon *beacon, uint64_t direct_map)
 {
 	const struct walk_leaf *leaf = walker->program->bss->leaves;
+	uint64_t lit = 0, found = 0, strays = 0;
 
 	walker->request->direct_map = direct_map;
 	TRY(run(walker, beacon->pagemap, beacon->address, beacon->address + PAGE_BYTES));
-	return walker->request->leaves == 1 && !leaf->huge_pages &&
-	       !memcmp(leaf->accessed, beacon->pattern, sizeof(beacon->pattern));
+	for (size_t i = 0; i < TABLE_WORDS; i++) {
+		lit += __builtin_popcountll(beacon->pattern[i]);
+		found += __builtin_popcountll(leaf->accessed[i]);
+		strays |= leaf->accessed[i] & ~beacon->pattern[i];
+	}
+	return walker->request->leaves == 1 && !leaf->huge_pages && !strays && found > lit / 2;
 }
 
 /* Where the kernel keeps the direct map's address; 0 if it does not say. */
@@ -201,7 +206,6 @@ static int find_direct_map(struct walker *walker, const struct beacon *beacon)
 	uint64_t highest;
 	int found;
 
-	request->direct_map_variable = find_direct_map_variable();
 	found = run(walker, beacon->pagemap, 0, 0);
 	request->direct_map_variable = 0;
 	if (found == -ESRCH || (!found && (int64_t)request->root >= 0))
@@ -222,11 +226,13 @@ static int find_direct_map(struct walker *walker, const struct beacon *beacon)
 static int calibrate(struct walker *walker)
 {
 	struct beacon beacon = { 0 };
-	int error = light_beacon(&beacon);
+	int error;
 
 	walker->request = &walker->program->bss->request;
 	walker->request->top_shift = has_five_levels() ? 48 : 39;
 	walker->request->frame_mask = FRAME_MASK & ~encryption_bit();
+	walker->request->direct_map_variable = find_direct_map_variable();
+	error = light_beacon(&beacon);
 	if (!error)
 		error = find_direct_map(walker, &beacon);
 	if (beacon.mapping != MAP_FAILED)

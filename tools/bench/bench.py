@@ -1,0 +1,62 @@
+"""bench.py BUILD NAME... runs benchmarks, or groups of them.
+
+TRACES may name the directory of real traces, and LIBCACHESIM that of libCacheSim's programs.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import accuracy
+import capture
+import speed
+from common import Bench
+
+HERE = Path(__file__).resolve().parent
+
+
+def guests(bench: Bench) -> None:
+    for series in ("6.1", "6.12"):
+        command = [HERE.parent / "vm/boot.sh", bench.build, "amd64", series, HERE / "guest.sh"]
+        subprocess.run(list(map(str, command)), check=True, env={**os.environ, "MEMORY": "3072", "TIMEOUT": "1800"})
+
+
+GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
+    "bench": {
+        "cost": capture.cost,
+        "stalls": capture.stalls,
+        "redis": capture.redis_slowdown,
+        "size": capture.steady_size,
+        "peers": speed.peers,
+        "reducers": speed.reducers,
+        "parsing": speed.parsing,
+        "scaling": speed.scaling,
+        "long": speed.long_recordings,
+    },
+    "bench-vm": {"guests": guests},
+    "bench-long": {
+        "snapshot-error": accuracy.snapshots,
+        "reducer-error": accuracy.reducers,
+        "model-error": accuracy.models,
+        "soak": capture.soak,
+    },
+}
+
+
+def main(build: str, *names: str) -> None:
+    everything = {name: run for group in GROUPS.values() for name, run in group.items()}
+    if not set(names) <= {*GROUPS, *everything}:
+        sys.exit(f"Choose from: {' '.join(everything)}")
+    traces, peer = (Path(os.environ[name]).resolve() if os.environ.get(name) else None for name in ("TRACES", "LIBCACHESIM"))
+    with tempfile.TemporaryDirectory(dir=build) as scratch:
+        bench = Bench(Path(build).resolve(), Path(scratch).resolve(), traces, peer)
+        for name in names:
+            for run in GROUPS[name].values() if name in GROUPS else [everything[name]]:
+                run(bench)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

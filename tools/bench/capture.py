@@ -1,0 +1,106 @@
+"""What recording costs: the collector, and the target."""
+
+import contextlib
+import statistics
+import time
+from pathlib import Path
+
+from common import GIB_PAGES, Bench, Word, cpu_seconds, output, redis, row, started, status_mib, table
+
+
+def clear_refs_and_smaps(pid: int) -> float:
+    """One sample as wss.pl takes it, in milliseconds."""
+    times = []
+    for _ in range(5):
+        time.sleep(0.3)
+        start = time.perf_counter()
+        Path(f"/proc/{pid}/smaps").read_bytes()
+        Path(f"/proc/{pid}/clear_refs").write_text("1")
+        times.append(1000 * (time.perf_counter() - start))
+    return statistics.median(times)
+
+
+def cost(bench: Bench) -> None:
+    table("Cost of a snapshot", "Target", "Harvest", "Collector's CPU", "clear_refs + smaps", "Ratio", "Collector's peak")
+    pages, trace = 8 * GIB_PAGES, bench.scratch / "cost.ptrail"
+    for name, settings in {
+        "8 GiB, 8 MiB hot in a run": [f"pages={pages}", "hot=2048"],
+        "8 GiB, 8 MiB hot, scattered": [f"pages={pages}", "hot=2048", "stride=1021"],
+        "8 GiB, 256 MiB hot, scattered": [f"pages={pages}", "hot=65536", "stride=31"],
+        "8 GiB, all hot": [f"pages={pages}", f"hot={pages}"],
+        "16 TiB mapped, 4 MiB resident and hot": [f"pages={2**32}", "hot=1024", f"spacing={2**22}", f"stride={2**22}"],
+    }.items():
+        with bench.workload("loop", *settings) as target:
+            baseline = clear_refs_and_smaps(target.pid)
+            with bench.recorder(target.pid, "--backend", "bpf", "-i", "500ms", "-o", trace) as recorder:
+                before = cpu_seconds(recorder.pid)
+                time.sleep(10.4)
+                cpu, peak = cpu_seconds(recorder.pid) - before, status_mib(recorder.pid, "VmHWM")
+        info = bench.json("info", trace)
+        harvest = info["mean_cost_ns"] / 1e6
+        row(name, f"{harvest:.1f} ms", f"{1000 * cpu / info['snapshots']:.1f} ms", f"{baseline:.1f} ms", f"{baseline / harvest:.2f}", f"{peak:.0f} MiB")
+
+
+def stalls(bench: Bench) -> None:
+    table("Stalls", "Resident", "Clearing", "Throughput", "Worst mmap", "Worst page fault")
+    for gib in (1, 10):
+        with bench.workload("latency", f"pages={gib * GIB_PAGES}", "hot=2048", "ms=5000") as target:
+            assert target.stdin and target.stdout
+            untraced = 0.0
+            for way in ("untraced", "cold", "refs", "pause"):
+                flags: list[Word] = ["--pause"] if way == "pause" else ["--clear", way]
+                with contextlib.ExitStack() as stack:
+                    if untraced:
+                        stack.enter_context(bench.recorder(target.pid, "-i", "1s", "-o", "/dev/null", *flags))
+                    print(file=target.stdin, flush=True)
+                    rate, mmap, fault = map(float, target.stdout.readline().split())
+                untraced = untraced or rate
+                row(f"{gib} GiB", way, f"{rate / untraced:.1%}", f"{1000 * mmap:.1f} ms", f"{1000 * fault:.1f} ms")
+
+
+def redis_slowdown(bench: Bench) -> None:
+    """Traced and untraced runs alternate, since the machine's own speed drifts."""
+    table("redis with 1 GiB, random GET and SET", "Interval", "Slowdown, median", "Range", "Harvest", "Pages a snapshot", "Bytes a reference")
+    trace = bench.scratch / "redis.ptrail"
+    with redis(1000000) as (server, load):
+
+        def throughput() -> float:
+            lines = output(*load, "-t", "get,set", "-n", 200000).splitlines()[1:]
+            return statistics.harmonic_mean([float(line.split(",")[1].strip('"')) for line in lines])
+
+        for interval in ("1s", "100ms"):
+            losses, before = [], throughput()
+            for _ in range(7):
+                with bench.recorder(server.pid, "-i", interval, "-o", trace):
+                    traced = throughput()
+                after = throughput()
+                losses.append(1 - 2 * traced / (before + after))
+                before = after
+            info = bench.json("info", trace)
+            spread = f"{min(losses):.1%} to {max(losses):.1%}"
+            size = trace.stat().st_size / info["references"]
+            row(interval, f"{statistics.median(losses):.1%}", spread, f"{info['mean_cost_ns'] / 1e6:.1f} ms", f"{info['mean_accessed_pages']:,}", f"{size:.2f}")
+
+
+def steady_size(bench: Bench) -> None:
+    table("Size of a steady loop", "Hot pages", "Bytes a snapshot", "Bytes a reference")
+    trace = bench.scratch / "loop.ptrail"
+    with bench.workload("loop", "hot=2048") as target:
+        bench.run("record", "-p", target.pid, "-d", "30s", "-fo", trace)
+    info, size = bench.json("info", trace), trace.stat().st_size
+    row("2,048", f"{size / info['snapshots']:.1f}", f"{size / info['references']:.4f}")
+
+
+def soak(bench: Bench) -> None:
+    table("Soak: redis under load, 20 ms interval, SAD, rotation", "Minute", "Resident", "Descriptors", "On disk")
+    directory = bench.scratch / "soak"
+    flags: list[Word] = ["-i", "20ms", "--sad", "auto", "--checkpoint", "10s", "--rotate-time", "30s", "--retain-size", "32MiB"]
+    with redis(50000) as (server, load), started(*load, "-t", "get,set", "-n", 10**9, "-c", 2):
+        with bench.recorder(server.pid, "-o", directory, *flags) as recorder:
+            for minute in range(3, 22, 3):
+                time.sleep(180)
+                descriptors = len(list(Path(f"/proc/{recorder.pid}/fd").iterdir()))
+                size = sum(path.stat().st_size for path in directory.iterdir()) / 2**20
+                row(minute, f"{status_mib(recorder.pid, 'VmRSS'):.1f} MiB", descriptors, f"{size:.1f} MiB")
+    info = bench.json("info", directory)
+    print(f"\nWhat was retained reads whole: {info['snapshots']:,} snapshots, truncated: {info['truncated']}.")
