@@ -21,7 +21,9 @@ HERE = Path(__file__).resolve().parent
 def guests(bench: Bench) -> None:
     for series in ("6.1", "6.12"):
         command = [HERE.parent / "vm/boot.sh", bench.build, "amd64", series, HERE / "guest.sh"]
-        subprocess.run(list(map(str, command)), check=True, env={**os.environ, "MEMORY": "3072", "TIMEOUT": "1800"})
+        subprocess.run(
+            list(map(str, command)), check=True, env={**os.environ, "MEMORY": "3072", "TIMEOUT": "1800"}
+        )
 
 
 GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
@@ -50,7 +52,10 @@ def main(build: str, *names: str) -> None:
     everything = {name: run for group in GROUPS.values() for name, run in group.items()}
     if not set(names) <= {*GROUPS, *everything}:
         sys.exit(f"Choose from: {' '.join(everything)}")
-    traces, peer = (Path(os.environ[name]).resolve() if os.environ.get(name) else None for name in ("TRACES", "LIBCACHESIM"))
+    traces, peer = (
+        Path(os.environ[name]).resolve() if os.environ.get(name) else None
+        for name in ("TRACES", "LIBCACHESIM")
+    )
     with tempfile.TemporaryDirectory(dir=build) as scratch:
         bench = Bench(Path(build).resolve(), Path(scratch).resolve(), traces, peer)
         for name in names:

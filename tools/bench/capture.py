@@ -21,14 +21,27 @@ def clear_refs_and_smaps(pid: int) -> float:
 
 
 def cost(bench: Bench) -> None:
-    table("Cost of a snapshot", "Target", "Harvest", "Collector's CPU", "clear_refs + smaps", "Ratio", "Collector's peak")
+    table(
+        "Cost of a snapshot",
+        "Target",
+        "Harvest",
+        "Collector's CPU",
+        "clear_refs + smaps",
+        "Ratio",
+        "Collector's peak",
+    )
     pages, trace = 8 * GIB_PAGES, bench.scratch / "cost.ptrail"
     for name, settings in {
         "8 GiB, 8 MiB hot in a run": [f"pages={pages}", "hot=2048"],
         "8 GiB, 8 MiB hot, scattered": [f"pages={pages}", "hot=2048", "stride=1021"],
         "8 GiB, 256 MiB hot, scattered": [f"pages={pages}", "hot=65536", "stride=31"],
         "8 GiB, all hot": [f"pages={pages}", f"hot={pages}"],
-        "16 TiB mapped, 4 MiB resident and hot": [f"pages={2**32}", "hot=1024", f"spacing={2**22}", f"stride={2**22}"],
+        "16 TiB mapped, 4 MiB resident and hot": [
+            f"pages={2**32}",
+            "hot=1024",
+            f"spacing={2**22}",
+            f"stride={2**22}",
+        ],
     }.items():
         with bench.workload("loop", *settings) as target:
             baseline = clear_refs_and_smaps(target.pid)
@@ -38,7 +51,14 @@ def cost(bench: Bench) -> None:
                 cpu, peak = cpu_seconds(recorder.pid) - before, status_mib(recorder.pid, "VmHWM")
         info = bench.json("info", trace)
         harvest = info["mean_cost_ns"] / 1e6
-        row(name, f"{harvest:.1f} ms", f"{1000 * cpu / info['snapshots']:.1f} ms", f"{baseline:.1f} ms", f"{baseline / harvest:.2f}", f"{peak:.0f} MiB")
+        row(
+            name,
+            f"{harvest:.1f} ms",
+            f"{1000 * cpu / info['snapshots']:.1f} ms",
+            f"{baseline:.1f} ms",
+            f"{baseline / harvest:.2f}",
+            f"{peak:.0f} MiB",
+        )
 
 
 def stalls(bench: Bench) -> None:
@@ -55,12 +75,26 @@ def stalls(bench: Bench) -> None:
                     print(file=target.stdin, flush=True)
                     rate, mmap, fault = map(float, target.stdout.readline().split())
                 untraced = untraced or rate
-                row(f"{gib} GiB", way, f"{rate / untraced:.1%}", f"{1000 * mmap:.1f} ms", f"{1000 * fault:.1f} ms")
+                row(
+                    f"{gib} GiB",
+                    way,
+                    f"{rate / untraced:.1%}",
+                    f"{1000 * mmap:.1f} ms",
+                    f"{1000 * fault:.1f} ms",
+                )
 
 
 def redis_slowdown(bench: Bench) -> None:
     """Traced and untraced runs alternate, since the machine's own speed drifts."""
-    table("redis with 1 GiB, random GET and SET", "Interval", "Slowdown, median", "Range", "Harvest", "Pages a snapshot", "Bytes a reference")
+    table(
+        "redis with 1 GiB, random GET and SET",
+        "Interval",
+        "Slowdown, median",
+        "Range",
+        "Harvest",
+        "Pages a snapshot",
+        "Bytes a reference",
+    )
     trace = bench.scratch / "redis.ptrail"
     with redis(1000000) as (server, load):
 
@@ -79,7 +113,14 @@ def redis_slowdown(bench: Bench) -> None:
             info = bench.json("info", trace)
             spread = f"{min(losses):.1%} to {max(losses):.1%}"
             size = trace.stat().st_size / info["references"]
-            row(interval, f"{statistics.median(losses):.1%}", spread, f"{info['mean_cost_ns'] / 1e6:.1f} ms", f"{info['mean_accessed_pages']:,}", f"{size:.2f}")
+            row(
+                interval,
+                f"{statistics.median(losses):.1%}",
+                spread,
+                f"{info['mean_cost_ns'] / 1e6:.1f} ms",
+                f"{info['mean_accessed_pages']:,}",
+                f"{size:.2f}",
+            )
 
 
 def steady_size(bench: Bench) -> None:
@@ -92,9 +133,26 @@ def steady_size(bench: Bench) -> None:
 
 
 def soak(bench: Bench) -> None:
-    table("Soak: redis under load, 20 ms interval, SAD, rotation", "Minute", "Resident", "Descriptors", "On disk")
+    table(
+        "Soak: redis under load, 20 ms interval, SAD, rotation",
+        "Minute",
+        "Resident",
+        "Descriptors",
+        "On disk",
+    )
     directory = bench.scratch / "soak"
-    flags: list[Word] = ["-i", "20ms", "--sad", "auto", "--checkpoint", "10s", "--rotate-time", "30s", "--retain-size", "32MiB"]
+    flags: list[Word] = [
+        "-i",
+        "20ms",
+        "--sad",
+        "auto",
+        "--checkpoint",
+        "10s",
+        "--rotate-time",
+        "30s",
+        "--retain-size",
+        "32MiB",
+    ]
     with redis(50000) as (server, load), started(*load, "-t", "get,set", "-n", 10**9, "-c", 2):
         with bench.recorder(server.pid, "-o", directory, *flags) as recorder:
             for minute in range(3, 22, 3):
@@ -103,4 +161,6 @@ def soak(bench: Bench) -> None:
                 size = sum(path.stat().st_size for path in directory.iterdir()) / 2**20
                 row(minute, f"{status_mib(recorder.pid, 'VmRSS'):.1f} MiB", descriptors, f"{size:.1f} MiB")
     info = bench.json("info", directory)
-    print(f"\nWhat was retained reads whole: {info['snapshots']:,} snapshots, truncated: {info['truncated']}.")
+    print(
+        f"\nWhat was retained reads whole: {info['snapshots']:,} snapshots, truncated: {info['truncated']}."
+    )

@@ -72,7 +72,9 @@ def output(*command: Word) -> str:
 @contextlib.contextmanager
 def started(*command: Word) -> Iterator[Process]:
     pipe = subprocess.PIPE
-    with subprocess.Popen(list(map(str, command)), stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, text=True) as process:
+    with subprocess.Popen(
+        list(map(str, command)), stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, text=True
+    ) as process:
         try:
             yield process
         finally:
@@ -114,7 +116,9 @@ def redis(keys: int) -> Iterator[tuple[Process, list[Word]]]:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     address: list[Word] = ["-h", "127.0.0.1", "-p", port]
-    with started("redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", "--loglevel", "warning") as server:
+    with started(
+        "redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", "--loglevel", "warning"
+    ) as server:
         time.sleep(1)
         fill = "for i = 0, ARGV[1] - 1 do redis.call('set', string.format('key:%012d', i), string.rep('x', 1000)) end"
         output("redis-cli", *address, "eval", fill, 0, keys)

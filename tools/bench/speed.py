@@ -11,7 +11,19 @@ ZIPF_PAGES = 262144
 
 def peer_faults(cachesim: Path, oracle: Path, policy: str, size: int) -> tuple[list[Word], float]:
     """libCacheSim's command for one simulation, and the miss ratio that it prints."""
-    command: list[Word] = [cachesim, oracle, "oracleGeneral", policy, size, "--ignore-obj-size", 1, "--num-thread", 1, "-o", "/dev/null"]
+    command: list[Word] = [
+        cachesim,
+        oracle,
+        "oracleGeneral",
+        policy,
+        size,
+        "--ignore-obj-size",
+        1,
+        "--num-thread",
+        1,
+        "-o",
+        "/dev/null",
+    ]
     found = re.search(r"miss ratio ([\d.]+)", output(*command))
     assert found
     return command, float(found[1])
@@ -23,8 +35,22 @@ def peers(bench: Bench) -> None:
         return
     table("Simulation, one thread", "Trace", "Work", "pagetrail", "libCacheSim", "Ratio")
     live = bench.scratch / "live.ptrail"
-    bench.run("record", "-i", "10ms", "-fo", live, "--", "sh", "-c", f"sqlite3 :memory: < {Path(__file__).parent.parent}/demo.sql")
-    traces = [("netscape", bench.netscape(), 100), ("Zipf", bench.synthesize("zipf", 20000000, ZIPF_PAGES), 32768), ("a recording", live, 4096)]
+    bench.run(
+        "record",
+        "-i",
+        "10ms",
+        "-fo",
+        live,
+        "--",
+        "sh",
+        "-c",
+        f"sqlite3 :memory: < {Path(__file__).parent.parent}/demo.sql",
+    )
+    traces = [
+        ("netscape", bench.netscape(), 100),
+        ("Zipf", bench.synthesize("zipf", 20000000, ZIPF_PAGES), 32768),
+        ("a recording", live, 4096),
+    ]
     for name, trace, size in traces:
         if not trace:
             continue
@@ -36,29 +62,67 @@ def peers(bench: Bench) -> None:
             flags: list[Word] = ["--policy", ours, "--sizes", size]
             assert abs(bench.json("sim", trace, *flags)[0]["rate"] - ratio) <= 0.00005, "the results differ"
             works.append((f"{ours.upper()} at {size:,}", flags, command))
-        distances: list[Word] = [bench.libcachesim / "distUtil", oracle, "oracleGeneral", "stack_dist", "cntTxt", bench.scratch / "distances"]
+        distances: list[Word] = [
+            bench.libcachesim / "distUtil",
+            oracle,
+            "oracleGeneral",
+            "stack_dist",
+            "cntTxt",
+            bench.scratch / "distances",
+        ]
         works.append(("whole LRU curve", [], distances))
         for work, flags, command in works:
-            us, them = measure(bench.pagetrail, "sim", trace, "-j", 1, *flags, runs=5).seconds, measure(*command, runs=2).seconds
+            us, them = (
+                measure(bench.pagetrail, "sim", trace, "-j", 1, *flags, runs=5).seconds,
+                measure(*command, runs=2).seconds,
+            )
             row(name, work, f"{us:.3f} s", f"{them:.3f} s", f"{them / us:.1f}")
 
 
 def reducers(bench: Bench) -> None:
     table("Reducers against our own LRU", "Trace", "K", "LRU", "SAD", "OLR")
-    for name, trace, k in [("netscape", bench.netscape(), 100), ("Zipf, 2M pages", bench.synthesize("zipf", 20000000, 2**21), 1000000)]:
+    for name, trace, k in [
+        ("netscape", bench.netscape(), 100),
+        ("Zipf, 2M pages", bench.synthesize("zipf", 20000000, 2**21), 1000000),
+    ]:
         if trace:
             lru = measure(bench.pagetrail, "sim", trace, "--sizes", k, "-j", 1, runs=5).seconds
-            times = [measure(bench.pagetrail, "reduce", trace, flag, k, "-o", "/dev/null", runs=5).seconds for flag in ("--sad", "--olr")]
+            times = [
+                measure(bench.pagetrail, "reduce", trace, flag, k, "-o", "/dev/null", runs=5).seconds
+                for flag in ("--sad", "--olr")
+            ]
             row(name, f"{k:,}", f"{lru:.3f} s", *(f"{time / lru:.2f} times" for time in times))
 
 
 def parsing(bench: Bench) -> None:
     table("Reading text with `info`", "Format", "Size", "pagetrail", "wc -l", "Ratio")
     files = {"hex": bench.scratch / "trace.hex", "lackey": bench.scratch / "trace.lackey"}
-    bench.run("export", bench.netscape() or bench.synthesize("zipf", 20000000, 1024), "--to", "hex", "-fo", files["hex"])
-    subprocess.run(["valgrind", "--tool=lackey", "--trace-mem=yes", f"--log-file={files['lackey']}", "gzip", "-9c", "/bin/ls"], stdout=subprocess.DEVNULL, check=True)
+    bench.run(
+        "export",
+        bench.netscape() or bench.synthesize("zipf", 20000000, 1024),
+        "--to",
+        "hex",
+        "-fo",
+        files["hex"],
+    )
+    subprocess.run(
+        [
+            "valgrind",
+            "--tool=lackey",
+            "--trace-mem=yes",
+            f"--log-file={files['lackey']}",
+            "gzip",
+            "-9c",
+            "/bin/ls",
+        ],
+        stdout=subprocess.DEVNULL,
+        check=True,
+    )
     for name, path in files.items():
-        us, them = measure(bench.pagetrail, "info", path, runs=5).seconds, measure("wc", "-l", path, runs=5).seconds
+        us, them = (
+            measure(bench.pagetrail, "info", path, runs=5).seconds,
+            measure("wc", "-l", path, runs=5).seconds,
+        )
         row(name, f"{path.stat().st_size / 1e6:.0f} MB", f"{us:.3f} s", f"{them:.3f} s", f"{us / them:.1f}")
         path.unlink()
     netscape = bench.netscape()
@@ -88,18 +152,33 @@ def scaling(bench: Bench) -> None:
         usages = []
         for trace, count in ((small, 2000000), (large, 20000000)):
             words: dict[str, Word] = {"TRACE": trace, "OUT": out, "MODEL": model, "COUNT": count}
-            usages.append(measure(bench.pagetrail, *(words.get(word, word) for word in command.split()), runs=2))
+            usages.append(
+                measure(bench.pagetrail, *(words.get(word, word) for word in command.split()), runs=2)
+            )
         name = re.sub(r" (TRACE|-fo|OUT|MODEL|--no-check|-n|COUNT)\b", "", command)
-        row(f"`{name}`", f"{usages[1].seconds / usages[0].seconds:.1f} times", f"{usages[0].peak_mib:.0f} to {usages[1].peak_mib:.0f} MiB")
+        row(
+            f"`{name}`",
+            f"{usages[1].seconds / usages[0].seconds:.1f} times",
+            f"{usages[0].peak_mib:.0f} to {usages[1].peak_mib:.0f} MiB",
+        )
 
 
 def long_recordings(bench: Bench) -> None:
-    table("A long synthetic recording", "Snapshots", "File", "Reading all", "One minute from the middle", "Report: time, memory, page")
+    table(
+        "A long synthetic recording",
+        "Snapshots",
+        "File",
+        "Reading all",
+        "One minute from the middle",
+        "Report: time, memory, page",
+    )
     page = bench.scratch / "report.html"
     for snapshots, k in ((100000, 0), (1000000, 0), (1000000, 800)):
         trace, middle = bench.synthesize("phases", snapshots, k), snapshots // 20
         whole = measure(bench.pagetrail, "info", trace).seconds
-        minute = measure(bench.pagetrail, "info", trace, "--start", f"{middle}s", "--end", f"{middle + 60}s", runs=10).seconds
+        minute = measure(
+            bench.pagetrail, "info", trace, "--start", f"{middle}s", "--end", f"{middle + 60}s", runs=10
+        ).seconds
         idle = measure(bench.pagetrail, "--version", runs=10).seconds
         report = measure(bench.pagetrail, "report", trace, "-fo", page, runs=1)
         row(

@@ -35,9 +35,11 @@ struct doubles {
 	(vec_reserve(vec, (vec)->n + 1) < 0 ? -ENOMEM : ((vec)->v[(vec)->n++] = (__VA_ARGS__), 0))
 
 /* Lengthens the array to at least `count` items, with zeros. */
-#define vec_extend(vec, count)                                         \
-	vec_zero_fill(&(vec)->v, &(vec)->n, &(vec)->capacity, (count), \
-		      sizeof(__typeof__(*(vec)->v)))
+#define vec_extend(vec, count)                                                    \
+	((vec)->v && (size_t)(count) <= (vec)->n                                  \
+		 ? 0                                                              \
+		 : vec_zero_fill(&(vec)->v, &(vec)->n, &(vec)->capacity, (count), \
+				 sizeof(__typeof__(*(vec)->v))))
 
 #define vec_append(vec, items, count)                                         \
 	vec_copy_in(&(vec)->v, &(vec)->n, &(vec)->capacity, (items), (count), \

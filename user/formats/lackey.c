@@ -41,10 +41,7 @@ ALWAYS_INLINE bool regular_line(const uint8_t *at, size_t length, unsigned page_
 	return !(bad | (*page ^ (address + bytes - 1) >> page_shift));
 }
 
-static size_t parse_regular(struct input *input, unsigned page_shift, struct references *out)
-{
-	return parse_regular_lines(input, page_shift, out, regular_line);
-}
+REGULAR_PARSER(parse_regular, regular_line)
 
 const struct format format_lackey = {
 	.name = "lackey",

@@ -43,15 +43,8 @@ ALWAYS_INLINE bool decimal_line(const uint8_t *at, size_t length, unsigned page_
 	return read_number(at, length, 10, page);
 }
 
-static size_t regular_hex(struct input *input, unsigned page_shift, struct references *out)
-{
-	return parse_regular_lines(input, page_shift, out, hex_line);
-}
-
-static size_t regular_decimal(struct input *input, unsigned page_shift, struct references *out)
-{
-	return parse_regular_lines(input, page_shift, out, decimal_line);
-}
+REGULAR_PARSER(regular_hex, hex_line)
+REGULAR_PARSER(regular_decimal, decimal_line)
 
 static char *print_hex_page(char *out, const struct trace_header *header,
 			    const struct pagetrail_batch *batch, size_t i)

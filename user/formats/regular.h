@@ -3,6 +3,7 @@
 #define FORMATS_REGULAR_H
 
 #include "base/bytes.h"
+#include "base/cpu.h"
 #include "trace/input.h"
 #include "trace/stream.h"
 
@@ -96,5 +97,19 @@ ALWAYS_INLINE size_t parse_regular_lines(struct input *input, unsigned page_shif
 	out->writes.n = out->has_writes ? count : 0;
 	return count - before;
 }
+
+/* Defines a format's parse_regular(), which picks the fastest instructions that the CPU has. */
+#define REGULAR_PARSER(name, parse_line)                                                          \
+	VECTOR_TARGET static size_t name##_with_vectors(struct input *input, unsigned page_shift, \
+							struct references *out)                   \
+	{                                                                                         \
+		return parse_regular_lines(input, page_shift, out, parse_line);                   \
+	}                                                                                         \
+	static size_t name(struct input *input, unsigned page_shift, struct references *out)      \
+	{                                                                                         \
+		if (use_vector_code())                                                            \
+			return name##_with_vectors(input, page_shift, out);                       \
+		return parse_regular_lines(input, page_shift, out, parse_line);                   \
+	}
 
 #endif

@@ -144,7 +144,8 @@ static int compile(struct compiler *compiler, struct rewindable *trace, struct u
 	if (follows_clock(compiler))
 		put_deadline(compiler, paced(compiler, compiler->totals.end_ns));
 	else if (compiler->options->rate > 0)
-		put_deadline(compiler, (double)compiler->totals.original_references / compiler->options->rate * (double)SECOND);
+		put_deadline(compiler, (double)compiler->totals.original_references /
+					       compiler->options->rate * (double)SECOND);
 	return flush(compiler);
 }
 

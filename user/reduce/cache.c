@@ -1,24 +1,45 @@
 #include "reduce/cache.h"
 
-int cache_prepare(struct cache *cache)
+int cache_reserve(struct cache *cache, size_t references)
 {
+	uint64_t frames = MIN(cache->size, cache->order.count + references);
+
 	TRY(map_reserve(&cache->frame_of, 1));
-	return vec_extend(&cache->order, 1);
+	TRY(vec_extend(&cache->pages, frames + 1));
+	return recency_reserve(&cache->order, frames, references);
+}
+
+/* An eviction goes from the log to the frame to the map, so each step is fetched ahead of the next.
+ */
+static void prefetch_victims(struct cache *cache)
+{
+	const struct recency *order = &cache->order;
+
+	if (cache->prefetched - order->tail > 2 * MAP_PREFETCH_DISTANCE)
+		cache->prefetched = order->tail;
+	for (; cache->prefetched < order->tail + 2 * MAP_PREFETCH_DISTANCE; cache->prefetched++) {
+		uint32_t distance = cache->prefetched - order->tail;
+		uint32_t later = recency_ahead(order, distance + 2 * MAP_PREFETCH_DISTANCE);
+
+		__builtin_prefetch(&order->last.v[later]);
+		__builtin_prefetch(&cache->pages.v[later]);
+		map_prefetch(&cache->frame_of, cache->pages.v[recency_ahead(order, distance)]);
+	}
 }
 
 int cache_load(struct cache *cache, uint64_t page)
 {
-	uint32_t frame = cache->frame_of.count + 1;
+	uint32_t frame;
 
-	if (frame > cache->size) {
-		frame = list_oldest(&cache->order);
-		list_remove(&cache->order, frame);
-		map_remove(&cache->frame_of, map_probe(&cache->frame_of, cache->pages.v[frame]));
+	if (cache->order.count < cache->size) {
+		frame = ++cache->order.count;
 	} else {
-		TRY(vec_extend(&cache->order, frame + 1));
-		TRY(vec_extend(&cache->pages, frame + 1));
+		frame = recency_oldest(&cache->order);
+		if (map_outgrows_cache(&cache->frame_of))
+			prefetch_victims(cache);
+		map_remove(&cache->frame_of, map_probe(&cache->frame_of, cache->pages.v[frame]));
 	}
-	list_add_newest(&cache->order, frame);
+	recency_touch(&cache->order, frame);
 	cache->pages.v[frame] = page;
 	TRY(map_set(&cache->frame_of, page, frame));
 	return (int)frame;
@@ -27,6 +48,6 @@ int cache_load(struct cache *cache, uint64_t page)
 void cache_free(struct cache *cache)
 {
 	map_free(&cache->frame_of);
+	recency_free(&cache->order);
 	free(cache->pages.v);
-	free(cache->order.v);
 }

@@ -2,18 +2,20 @@
 #ifndef REDUCE_CACHE_H
 #define REDUCE_CACHE_H
 
-#include "base/list.h"
 #include "base/map.h"
+#include "base/recency.h"
 
-/* Set the size in a zeroed structure, then call cache_prepare(). */
+/* Set the size in a zeroed structure. */
 struct cache {
 	uint64_t size;
 	struct map frame_of;
 	struct u64s pages; /* by frame */
-	struct list order;
+	struct recency order;
+	uint32_t prefetched; /* a position in its log */
 };
 
-int cache_prepare(struct cache *cache);
+/* Call this before each batch. */
+int cache_reserve(struct cache *cache, size_t references);
 /* Loads a page that is absent. Returns its frame, or an error. */
 int cache_load(struct cache *cache, uint64_t page);
 void cache_free(struct cache *cache);
@@ -24,16 +26,10 @@ static inline uint32_t cache_touch(struct cache *cache, const uint64_t *pages, s
 {
 	uint32_t frame = map_probe(&cache->frame_of, pages[i])->value;
 
-	if (map_outgrows_cache(&cache->frame_of) && i + 2 * MAP_PREFETCH_DISTANCE < count) {
-		map_prefetch(&cache->frame_of, pages[i + 2 * MAP_PREFETCH_DISTANCE]);
-		__builtin_prefetch(
-			&cache->order.v[(uint32_t)cache->frame_of
-						.entries[map_home(&cache->frame_of,
-								  pages[i + MAP_PREFETCH_DISTANCE])]
-						.value]);
-	}
+	if (map_outgrows_cache(&cache->frame_of) && i + MAP_PREFETCH_DISTANCE < count)
+		map_prefetch(&cache->frame_of, pages[i + MAP_PREFETCH_DISTANCE]);
 	if (likely(frame))
-		list_renew(&cache->order, frame);
+		recency_touch(&cache->order, frame);
 	return frame;
 }
 

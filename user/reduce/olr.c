@@ -21,7 +21,6 @@ struct fetch {
 
 struct frame {
 	uint64_t page;
-	uint64_t stamp; /* of the last output reference */
 	bool written;
 };
 
@@ -34,8 +33,7 @@ struct olr {
 	VEC(struct fetch) ring;
 	uint64_t ring_mask, current, lookahead, fetched;
 	VEC(struct frame) frames;
-	struct list order;
-	uint64_t stamp;
+	struct recency order;
 };
 
 static struct fetch *fetch_at(const struct olr *olr, uint64_t number)
@@ -47,10 +45,9 @@ static int produce(struct olr *olr, uint32_t index, uint64_t tick)
 {
 	struct frame *frame = &olr->frames.v[index];
 
-	if (frame->stamp)
-		list_remove(&olr->order, index);
-	list_add_newest(&olr->order, index);
-	frame->stamp = ++olr->stamp;
+	TRY(recency_reserve(&olr->order, index, 1));
+	olr->order.count += !olr->order.last.v[index];
+	recency_touch(&olr->order, index);
 	return outbox_add(&olr->outbox, frame->page, frame->written, tick);
 }
 
@@ -66,7 +63,7 @@ static int look_ahead(struct olr *olr, uint64_t tick)
 			continue;
 		previous = fetch_at(olr, olr->lookahead - 1);
 		if (previous->victim_fetch &&
-		    olr->frames.v[previous->frame].stamp > olr->frames.v[coming->frame].stamp)
+		    olr->order.last.v[previous->frame] > olr->order.last.v[coming->frame])
 			TRY(produce(olr, coming->frame, tick));
 	}
 	return 0;
@@ -78,9 +75,10 @@ static int replay_fetch(struct olr *olr)
 	const struct fetch *fetch = fetch_at(olr, olr->current);
 	struct frame *frame = &olr->frames.v[fetch->frame];
 
+	__builtin_prefetch(&olr->frames.v[recency_ahead(&olr->order, MAP_PREFETCH_DISTANCE)]);
 	TRY(look_ahead(olr, fetch->tick));
-	while (fetch->victim_fetch && list_oldest(&olr->order) != fetch->frame)
-		TRY(produce(olr, list_oldest(&olr->order), fetch->tick));
+	while (fetch->victim_fetch && recency_oldest(&olr->order) != fetch->frame)
+		TRY(produce(olr, recency_oldest(&olr->order), fetch->tick));
 	frame->page = fetch->page;
 	frame->written = fetch->written;
 	olr->current++;
@@ -106,7 +104,6 @@ static int add_fetch(struct olr *olr, uint64_t page, uint64_t tick)
 		TRY(vec_extend(&olr->ring, olr->fetched + 1));
 		TRY(vec_extend(&olr->fetch_of, frame + 1));
 		TRY(vec_extend(&olr->frames, frame + 1));
-		TRY(vec_extend(&olr->order, frame + 1));
 	}
 	*fetch_at(olr, ++olr->fetched) = (struct fetch){
 		.page = page, .tick = tick, .victim_fetch = olr->fetch_of.v[frame], .frame = frame
@@ -131,6 +128,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 	const uint64_t *pages = batch->pages;
 	const uint8_t *writes = batch->writes;
 
+	TRY(cache_reserve(&olr->input, batch->count));
 	TRY(outbox_expect(&olr->outbox, batch));
 	for (size_t i = 0, count = batch->count; i < count; i++) {
 		int frame = (int)cache_touch(&olr->input, pages, i, count);
@@ -152,7 +150,6 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	struct trace_header reduced = *header;
 
 	reduced.order = ORDER_EXPLICIT;
-	TRY(cache_prepare(&olr->input));
 	TRY(header_add_reduction(&reduced, REDUCTION_OLR, olr->input.size));
 	return outbox_begin(&olr->outbox, &reduced, true);
 }
@@ -174,7 +171,7 @@ static void free_olr(struct sink *sink)
 	free(olr->fetch_of.v);
 	free(olr->ring.v);
 	free(olr->frames.v);
-	free(olr->order.v);
+	recency_free(&olr->order);
 	free(olr);
 }
 

@@ -70,6 +70,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 {
 	struct stack_deletion *stack = (struct stack_deletion *)sink;
 
+	TRY(cache_reserve(&stack->top, batch->count));
 	TRY(outbox_expect(&stack->outbox, batch));
 	for (size_t i = 0; i < batch->count; i++) {
 		uint32_t frame = cache_touch(&stack->top, batch->pages, i, batch->count);
@@ -93,7 +94,6 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	struct trace_header reduced = *header;
 
 	stack->delay = header->has_writes ? QUEUE_LENGTH - 1 : 0;
-	TRY(cache_prepare(&stack->top));
 	TRY(header_add_reduction(&reduced, stack->options.kind, stack->options.parameter));
 	/* OLR can put more references in a span than it has ticks, which only stored ticks express.
 	 */

@@ -14,13 +14,18 @@ struct inventory {
 
 static int note_pages(struct inventory *inventory, const struct pagetrail_batch *batch)
 {
-	TRY(map_reserve(&inventory->words, 1));
-	for (size_t i = 0; i < batch->count; i++) {
-		uint64_t index = batch->pages[i] / 64, bit = UINT64_C(1) << batch->pages[i] % 64;
-		uint64_t word = map_probe(&inventory->words, index)->value;
+	const uint64_t *pages = batch->pages;
+	struct map words;
 
-		if (unlikely(!(word & bit))) {
-			TRY(map_set(&inventory->words, index, word | bit));
+	TRY(map_reserve(&inventory->words, 1));
+	words = inventory->words;
+	for (size_t i = 0, count = batch->count; i < count; i++) {
+		uint64_t word = map_probe(&words, pages[i] / 64)->value;
+
+		if (unlikely(!(word >> pages[i] % 64 & 1))) {
+			TRY(map_set(&inventory->words, pages[i] / 64,
+				    word | UINT64_C(1) << pages[i] % 64));
+			words = inventory->words;
 			inventory->pages++;
 		}
 	}

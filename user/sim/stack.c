@@ -6,20 +6,23 @@
 #define LINE_MIN 16384
 #define LINE_SLACK 4
 
+/* Positions start here, so that 0 is never within two words of the newest. */
+#define FIRST_POSITION 128
+
 /* From [FANOUT - child]: ones for the children before `child`, then zeros. */
-static const uint32_t steps[2 * STACK_FANOUT] = { 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1 };
+static const uint32_t masks[2 * STACK_FANOUT] = { [0 ... STACK_FANOUT - 1] = UINT32_MAX };
 
 /* Closes up the holes, and leaves room for at least `count` more positions. */
 static int squeeze(struct lru_stack *stack, size_t count)
 {
 	size_t words, nodes = 0;
-	uint32_t kept = 1;
+	uint32_t kept = FIRST_POSITION;
 
-	for (uint32_t word = 0; (uint64_t)word * 64 < stack->next; word++) {
+	for (uint32_t word = FIRST_POSITION / 64; (uint64_t)word * 64 < stack->next; word++) {
 		for (uint64_t live = ~stack->holes.v[word]; live; live &= live - 1) {
 			uint32_t at = word * 64 + __builtin_ctzll(live);
 
-			if (!at || at >= stack->next)
+			if (at >= stack->next)
 				continue;
 			stack->page.v[kept] = stack->page.v[at];
 			stack->position.v[stack->page.v[kept]] = kept;
@@ -38,22 +41,68 @@ static int squeeze(struct lru_stack *stack, size_t count)
 	return vec_extend(&stack->nodes, nodes);
 }
 
-ALWAYS_INLINE uint32_t holes_after(const struct lru_stack *stack, uint32_t at, bool add_hole)
+/* Counts the holes in the words after `word`, and adds `added` to that word's own. */
+ALWAYS_INLINE uint32_t update_tree(const struct lru_stack *stack, uint32_t word, uint32_t added)
 {
-	uint32_t index = at / 64, holes = __builtin_popcountll(stack->holes.v[index] >> at % 64);
+	uint32_t holes = 0;
 
-	if (add_hole)
-		stack->holes.v[index] |= UINT64_C(1) << at % 64;
-	for (unsigned level = 0; level < stack->levels; level++, index /= STACK_FANOUT) {
+	for (unsigned level = 0; level < stack->levels; level++, word /= STACK_FANOUT) {
 		uint32_t *restrict node =
-			stack->nodes.v[stack->level_start[level] + index / STACK_FANOUT].holes;
-		const uint32_t *restrict step = &steps[STACK_FANOUT - index % STACK_FANOUT];
+			stack->nodes.v[stack->level_start[level] + word / STACK_FANOUT].holes;
+		const uint32_t *restrict mask = &masks[STACK_FANOUT - word % STACK_FANOUT];
 
-		holes += node[index % STACK_FANOUT];
-		for (unsigned i = 0; add_hole && i < STACK_FANOUT; i++)
-			node[i] += step[i];
+		holes += node[word % STACK_FANOUT];
+		for (unsigned i = 0; added && i < STACK_FANOUT; i++)
+			node[i] += mask[i] & added;
 	}
 	return holes;
+}
+
+ALWAYS_INLINE uint32_t holes_after(const struct lru_stack *stack, uint32_t at, bool add_hole)
+{
+	uint32_t holes = __builtin_popcountll(stack->holes.v[at / 64] >> at % 64);
+
+	if (add_hole)
+		stack->holes.v[at / 64] |= UINT64_C(1) << at % 64;
+	return holes + update_tree(stack, at / 64, add_hole);
+}
+
+/*
+ * Touches pages up to the end of the current word. Most references are to a page
+ * in that word or the one before, whose holes enter the tree only at the end.
+ */
+ALWAYS_INLINE void touch_word(struct lru_stack *stack, const uint32_t *ids, size_t count,
+			      size_t left, uint32_t *depths)
+{
+	uint32_t word = stack->next / 64, next = stack->next, near_start = (word - 1) * 64,
+		 pending = 0;
+	uint64_t older = stack->holes.v[word - 1], newer = stack->holes.v[word];
+
+	for (size_t i = 0; i < count; i++, next++) {
+		uint32_t at = stack->position.v[ids[i]];
+
+		stack->position.v[ids[i]] = next;
+		if (at >= near_start) {
+			uint64_t bit = UINT64_C(1) << at % 64,
+				 in_older = 0 - (uint64_t)(at / 64 != word);
+
+			depths[i] = next - at - __builtin_popcountll(older & -bit & in_older) -
+				    __builtin_popcountll(newer & (-bit | in_older));
+			older |= bit & in_older;
+			newer |= bit & ~in_older;
+			pending++;
+			continue;
+		}
+		if (i + PAGE_PREFETCH_DISTANCE < left)
+			__builtin_prefetch(&stack->position.v[ids[i + PAGE_PREFETCH_DISTANCE]]);
+		depths[i] = at ? next - at - pending - holes_after(stack, at, true) : 0;
+		stack->depth += !at;
+	}
+	update_tree(stack, word - 1, __builtin_popcountll(older ^ stack->holes.v[word - 1]));
+	update_tree(stack, word, __builtin_popcountll(newer ^ stack->holes.v[word]));
+	stack->holes.v[word - 1] = older;
+	stack->holes.v[word] = newer;
+	stack->next = next;
 }
 
 ALWAYS_INLINE void touch_all(struct lru_stack *shared, const uint32_t *ids, size_t count,
@@ -61,14 +110,9 @@ ALWAYS_INLINE void touch_all(struct lru_stack *shared, const uint32_t *ids, size
 {
 	struct lru_stack stack = *shared;
 
-	for (size_t i = 0; i < count; i++) {
-		uint32_t at = stack.position.v[ids[i]];
-
-		if (i + PAGE_PREFETCH_DISTANCE < count)
-			__builtin_prefetch(&stack.position.v[ids[i + PAGE_PREFETCH_DISTANCE]]);
-		depths[i] = at ? stack.next - at - holes_after(&stack, at, true) : 0;
-		stack.depth += !at;
-		stack.position.v[ids[i]] = stack.next++;
+	for (size_t done = 0, part; done < count; done += part) {
+		part = MIN(count - done, 64 - stack.next % 64);
+		touch_word(&stack, ids + done, part, count - done, depths + done);
 	}
 	shared->next = stack.next;
 	shared->depth = stack.depth;
