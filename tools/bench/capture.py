@@ -1,6 +1,9 @@
 """What recording costs: the collector, and the target."""
 
 import contextlib
+import os
+import re
+import signal
 import statistics
 import time
 from pathlib import Path
@@ -84,43 +87,58 @@ def stalls(bench: Bench) -> None:
                 )
 
 
+def requests_a_second(load: list[Word], seconds: float) -> float:
+    def served() -> tuple[int, float]:
+        found = re.search(r"total_commands_processed:(\d+)", output("redis-cli", *load[1:5], "info", "stats"))
+        assert found
+        return int(found[1]), time.perf_counter()
+
+    before, start = served()
+    time.sleep(seconds)
+    after, end = served()
+    return (after - before) / (end - start)
+
+
 def redis_slowdown(bench: Bench) -> None:
-    """Traced and untraced runs alternate, since the machine's own speed drifts."""
+    """The machine's own speed drifts, so the recorder is stopped and continued, in many pairs of turns."""
     table(
-        "redis with 1 GiB, random GET and SET",
+        "redis with 1 GiB, random GETs",
+        "Load",
         "Interval",
-        "Slowdown, median",
-        "Range",
+        "Slowdown",
         "Harvest",
         "Pages a snapshot",
         "Bytes a reference",
     )
     trace = bench.scratch / "redis.ptrail"
     with redis(1000000) as (server, load):
-
-        def throughput() -> float:
-            lines = output(*load, "-t", "get,set", "-n", 200000).splitlines()[1:]
-            return statistics.harmonic_mean([float(line.split(",")[1].strip('"')) for line in lines])
-
-        for interval in ("1s", "100ms"):
-            losses, before = [], throughput()
-            for _ in range(7):
-                with bench.recorder(server.pid, "-i", interval, "-o", trace):
-                    traced = throughput()
-                after = throughput()
-                losses.append(1 - 2 * traced / (before + after))
-                before = after
-            info = bench.json("info", trace)
-            spread = f"{min(losses):.1%} to {max(losses):.1%}"
-            size = trace.stat().st_size / info["references"]
-            row(
-                interval,
-                f"{statistics.median(losses):.1%}",
-                spread,
-                f"{info['mean_cost_ns'] / 1e6:.1f} ms",
-                f"{info['mean_accessed_pages']:,}",
-                f"{size:.2f}",
-            )
+        # The server has a CPU to itself; the client and the recorder share the others.
+        cpus = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(server.pid, cpus[:1])
+        os.sched_setaffinity(0, cpus[1:] or cpus)
+        for name, keys in (("all keys", 1000000), ("1% of the keys", 10000)):
+            for interval in ("1s", "100ms"):
+                with (
+                    started(*load, "-r", keys, "-t", "get", "-n", 2 * 10**9, "-c", 32, "-P", 64),
+                    bench.recorder(server.pid, "-i", interval, "-o", trace) as recorder,
+                ):
+                    losses = []
+                    for _ in range(12):
+                        traced = requests_a_second(load, 3)
+                        recorder.send_signal(signal.SIGSTOP)
+                        time.sleep(0.5)
+                        losses.append(1 - traced / requests_a_second(load, 1.5))
+                        recorder.send_signal(signal.SIGCONT)
+                info, error = bench.json("info", trace), statistics.stdev(losses) / len(losses) ** 0.5
+                row(
+                    name,
+                    interval,
+                    f"{statistics.mean(losses):.1%} ± {error:.1%}",
+                    f"{info['mean_cost_ns'] / 1e6:.1f} ms",
+                    f"{info['mean_accessed_pages']:,}",
+                    f"{trace.stat().st_size / info['references']:.2f}",
+                )
+        os.sched_setaffinity(0, cpus)
 
 
 def steady_size(bench: Bench) -> None:
