@@ -60,3 +60,5 @@ class Golden(Case):
         self.assert_refused(["info", "damaged"], "damaged", "--skip-damaged")
         self.assertIn("30 snapshots", self.call("info", "damaged", "--skip-damaged").stderr)
         self.assertEqual(self.json("info", "damaged", "--skip-damaged")["snapshots"], 270)
+        self.call("reduce", "damaged", "--skip-damaged", "--sad", 5, "-o", "copy")
+        self.assertEqual(self.json("info", "copy")["lru_exact_from"], 0)

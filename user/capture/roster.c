@@ -250,7 +250,8 @@ int roster_harvest(struct roster *roster, struct backend *backend, bool baseline
 		if (target->is_ignored || (baselines_only && !target->needs_baseline))
 			continue;
 		error = harvest_one(roster, target, backend);
-		if (error == -ENOMEM || (error < 0 && (baselines_only || roster->targets.n == 1)))
+		if (error == -ENOMEM ||
+		    (error < 0 && (baselines_only || (roster->targets.n == 1 && !roster->cgroup))))
 			return error;
 		if (error < 0) {
 			notice("leaving out a process: %s", last_error());

@@ -1,6 +1,5 @@
 #include "cli/cli.h"
 #include "cli/output.h"
-#include "formats/open.h"
 
 struct arguments {
 	struct trace_output output;
@@ -46,7 +45,7 @@ int command_export(int argc, char **argv)
 		misuse(&syntax, "--to: %s", last_error());
 	error = trace_output_open(&arguments.output);
 	if (!error)
-		error = trace_open(path, &reading, &source);
+		error = open_for_copy(path, &reading, &source);
 	if (!error)
 		error = pump(source, arguments.output.sink);
 	source_free(source);

@@ -1,6 +1,7 @@
 #include "cli/output.h"
 
 #include "formats/export.h"
+#include "formats/open.h"
 #include "trace/writer.h"
 
 #include <unistd.h>
@@ -30,6 +31,14 @@ int trace_output_open(struct trace_output *output)
 	return export_new(output->format, &output->bytes,
 			  output->memory_budget ? output->memory_budget : DEFAULT_MEMORY_BUDGET,
 			  &output->sink);
+}
+
+/* The copy's header is written before any damage is met, so it must allow for some. */
+int open_for_copy(const char *path, const struct pagetrail_options *options, struct source **source)
+{
+	TRY(trace_open(path, options, source));
+	return options->skip_damaged ? header_add_reduction(&(*source)->header, REDUCTION_LOSS, 0)
+				     : 0;
 }
 
 int trace_output_close(struct trace_output *output, int error)

@@ -21,6 +21,9 @@ struct trace_output {
 int option_output_format(const char *text, void *target);
 int refuse_terminal(const char *path);
 int trace_output_open(struct trace_output *output);
+/* Opens the trace that is to be written out again. */
+int open_for_copy(const char *path, const struct pagetrail_options *options,
+		  struct source **source);
 /* Publishes the file unless `error` is one. Returns the first error. */
 int trace_output_close(struct trace_output *output, int error);
 

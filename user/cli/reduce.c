@@ -1,6 +1,5 @@
 #include "cli/cli.h"
 #include "cli/output.h"
-#include "formats/open.h"
 #include "reduce/reducer.h"
 
 #define STEPS_MAX 8
@@ -147,7 +146,7 @@ int command_reduce(int argc, char **argv)
 		misuse(&syntax, "-o FILE is missing");
 	error = trace_output_open(&arguments.output);
 	if (!error)
-		error = trace_open(path, &reading, &source);
+		error = open_for_copy(path, &reading, &source);
 	if (!error)
 		error = reduce(&arguments, source, reducers);
 	for (size_t i = 0; i < STEPS_MAX; i++)

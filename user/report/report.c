@@ -152,7 +152,7 @@ static int measure(struct builder *builder)
 	builder->windows.counts_only = builder->heatmap.first_touches_only = thinned;
 	builder->windows.has_counts = has_true_counts(&trace->header);
 	builder->windows.pages_missing =
-		trace->status.lost_frames ||
+		trace->status.lost_frames || header_has_reduction(&trace->header, REDUCTION_LOSS) ||
 		(thinned && header_has_reduction(&trace->header, REDUCTION_CUT));
 	TRY(windows_start(&builder->windows));
 	TRY(heatmap_start(&builder->heatmap));

@@ -140,6 +140,8 @@ struct verdict judge_window(const struct provenance *trace, uint64_t window, boo
 
 	if (!in_ns && header_has_reduction(&trace->header, REDUCTION_STACK_UNTIMED))
 		return verdict(OUT_OF_RANGE, "stack-untimed discarded the times");
+	if (in_ns && !length)
+		return verdict(OUT_OF_RANGE, "no clock time passes in the trace");
 	/* Real intervals run a little over the one that was asked for. */
 	if (loses_order(trace) && window < least - least / 32)
 		return verdict(OUT_OF_RANGE,

@@ -20,7 +20,7 @@ enum reduction_kind {
 	REDUCTION_REBLOCK,	 /* the new page size */
 	REDUCTION_PROCESS,	 /* the PID kept */
 	REDUCTION_CUT,		 /* none; a stretch of time was selected */
-	REDUCTION_LOSS,		 /* frames lost to damage */
+	REDUCTION_LOSS,		 /* none; damaged frames may have been skipped */
 	REDUCTION_KINDS,
 };
 
