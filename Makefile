@@ -10,7 +10,7 @@ OBJCOPY ?= objcopy
 CFLAGS ?= -O2 -g
 WARNINGS := -Werror -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wundef -Wvla -Wpointer-arith -Wwrite-strings -Wimplicit-fallthrough -Wdouble-promotion \
-	-Wno-unused-parameter -Wno-missing-field-initializers -Wno-format-zero-length
+	-Wno-unused-parameter -Wno-missing-field-initializers
 INCLUDES := -Iuser -Iuser/include -iquote bpf -iquote kmod -isystem $(BUILD)/bpf
 LANGUAGE := -std=c11 -D_GNU_SOURCE -DPAGETRAIL_VERSION='"$(VERSION)"' $(INCLUDES)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIC -fno-semantic-interposition -ffunction-sections \
@@ -54,7 +54,7 @@ $(BUILD)/bpf/walk.skel.h: bpf/walk.bpf.c bpf/walk.h | $(BUILD)/checked
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_FLAGS) -c -o $(@D)/walk.debug.o $<
 	$(BPFTOOL) gen object $(@D)/walk.bpf.o $(@D)/walk.debug.o
-	$(BPFTOOL) gen skeleton $(@D)/walk.bpf.o > $@
+	{ echo // NOLINTBEGIN && $(BPFTOOL) gen skeleton $(@D)/walk.bpf.o && echo // NOLINTEND; } > $@
 
 lib: $(BUILD)/$(SONAME)
 

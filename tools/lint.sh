@@ -24,7 +24,7 @@ clang-format --dry-run --Werror "${formatted[@]}"
 "${black[@]}" --check --diff "${python[@]}"
 pyflakes3 "${python[@]}"
 /usr/bin/mypy --strict --cache-dir /dev/null --no-error-summary tools/bench
-tsc --allowJs --checkJs --strict --noEmit --target es2020 --types '' user/report/page/*.[jt]s
+tsc --project user/report/page
 files '*.sh' '*.bash' run | xargs shellcheck
 {
 	files '*.c' | grep -v -e ^kmod -e ^bpf | xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "$@"

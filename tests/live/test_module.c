@@ -176,12 +176,14 @@ static void kill_a_collector(unsigned after_us)
 	pid_t target = fork(), collector;
 	int fd;
 
-	while (target == 0)
-		pause();
+	if (target == 0)
+		for (;;)
+			pause();
 	fd = attach(target);
 	collector = fork();
-	while (collector == 0)
-		try_harvest(fd, whole_harvest());
+	if (collector == 0)
+		for (;;)
+			try_harvest(fd, whole_harvest());
 	close(fd);
 	usleep(after_us);
 	assert_refused(unload(), EWOULDBLOCK);

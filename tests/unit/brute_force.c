@@ -84,7 +84,7 @@ struct outcome brute_force(const struct string *string, const struct policy *pol
 			   struct setting setting)
 {
 	static struct memory memory;
-	uint64_t *next = next_uses(string), size = setting.size, last_fault = 0;
+	uint64_t *next = next_uses(string), size = MAX(setting.size, 1), last_fault = 0;
 	size_t fifo_frames = MAX((size_t)((double)size * setting.fifo_share), 1);
 	double area = 0, at_faults = 0;
 

@@ -11,6 +11,7 @@ static void map_agrees_with_an_array(void **state)
 	static uint64_t values[5000];
 	struct map map = { 0 };
 
+	assert_ok(map_grow(&map, 1));
 	for (uint64_t step = 1, seed = 17; step < 300000; step++) {
 		uint64_t index = random_below(&seed, ARRAY_SIZE(values)),
 			 key = index * 0x100000001 - 1;

@@ -33,7 +33,7 @@ def errors(bench: Bench, truth: Path, other: Path, policy: str, sizes: list[int]
 
 def spread(values: list[float]) -> str:
     """The median and the 90th percentile of the errors' sizes."""
-    sizes = sorted(map(abs, values))
+    sizes = sorted(abs(value) for value in values)
     return f"{statistics.median(sizes):.1f}% / {sizes[len(sizes) * 9 // 10]:.1f}%" if sizes else ""
 
 

@@ -82,7 +82,7 @@ score() {
 }
 
 damon_samples() {
-	cd /sys/kernel/mm/damon/admin/kdamonds
+	cd /sys/kernel/mm/damon/admin/kdamonds || return
 	echo 1 >nr_kdamonds
 	echo 1 >0/contexts/nr_contexts
 	context=0/contexts/0 scheme=0/contexts/0/schemes/0
@@ -115,7 +115,7 @@ against_damon() {
 		pagetrail export $trace --to decimal | while read -r page; do echo "$page" $((page + 1)); done |
 			score $backend "$snapshots"
 	done
-	(damon_samples 10) | score 'DAMON, default settings' 10
+	(damon_samples 40) | score 'DAMON, default settings' 40
 	stop
 }
 

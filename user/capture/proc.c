@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#define READ_SIZE 4096
 #define PF_KTHREAD 0x00200000
 
 /* Field numbers, as in proc(5). */
@@ -26,7 +27,7 @@ static int read_all(int fd, struct text *text)
 
 	text->n = 0;
 	do {
-		TRY(vec_reserve(text, text->n + 4096));
+		TRY(vec_reserve(text, text->n + READ_SIZE));
 		got = read(fd, text->v + text->n, text->capacity - text->n - 1);
 		if (got < 0)
 			return negative(errno);
@@ -38,8 +39,10 @@ static int read_all(int fd, struct text *text)
 
 int read_text(int directory, const char *path, struct text *text)
 {
-	int fd = openat(directory, path, O_RDONLY | O_CLOEXEC), error;
+	int fd, error;
 
+	TRY(vec_reserve(text, READ_SIZE));
+	fd = openat(directory, path, O_RDONLY | O_CLOEXEC);
 	if (fd < 0)
 		return negative(errno);
 	error = read_all(fd, text);

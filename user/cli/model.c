@@ -108,14 +108,14 @@ static void add_check_row(struct table *table, const struct model *model,
 	table_cell(table, "%.3g", fault_rate(&pair[0], row));
 	table_cell(table, "%.3g", fault_rate(&pair[1], row));
 	table_cell(table, "%+.1f%%", 100 * rate_error(&pair[0], &pair[1], row));
-	table_cell(table, varies ? "%.1f" : "", real->outcome.mean_pages);
-	table_cell(table, varies ? "%.1f" : "", made->outcome.mean_pages);
-	table_cell(table, varies ? "%+.2f%%" : "",
-		   100 * (ratio(made->outcome.mean_pages, real->outcome.mean_pages) - 1));
-	table_cell(table, has_formula ? "%.3g" : "",
-		   independent_fault_rate(&model->probabilities, window));
-	table_cell(table, has_formula ? "%.1f" : "",
-		   independent_working_set(&model->probabilities, window));
+	table_cell_if(table, varies, "%.1f", real->outcome.mean_pages);
+	table_cell_if(table, varies, "%.1f", made->outcome.mean_pages);
+	table_cell_if(table, varies, "%+.2f%%",
+		      100 * (ratio(made->outcome.mean_pages, real->outcome.mean_pages) - 1));
+	table_cell_if(table, has_formula, "%.3g",
+		      independent_fault_rate(&model->probabilities, window));
+	table_cell_if(table, has_formula, "%.1f",
+		      independent_working_set(&model->probabilities, window));
 }
 
 static int check(const struct model *model, struct rewindable *trace, struct plan *plan,

@@ -116,9 +116,9 @@ static void print_untouched(const struct screen *screen)
 			   is_known(row, "pages")
 				   ? show_bytes(real_in(row, "pages") * screen->page_size).text
 				   : "-");
-		table_cell(&table, is_known(row, "pages") ? "%.0f%%" : "",
-			   100 * ratio(real_in(row, "pages"),
-				       real_in(part(screen, "resident"), "last_pages")));
+		table_cell_if(&table, is_known(row, "pages"), "%.0f%%",
+			      100 * ratio(real_in(row, "pages"),
+					  real_in(part(screen, "resident"), "last_pages")));
 		memory_cell(&table, screen, row, "mean_pages");
 	}
 	table_print(&table, "  ", screen->width);
@@ -191,8 +191,8 @@ static void print_mappings(const struct screen *screen)
 		memory_cell(&table, screen, row, "touched_pages");
 		memory_cell(&table, screen, row, "mapped_pages");
 		memory_cell(&table, screen, row, "mean_working_set_pages");
-		table_cell(&table, count_in(screen->report, "process_count") > 1 ? "%" PRIu64 : "",
-			   count_in(row, "pid"));
+		table_cell_if(&table, count_in(screen->report, "process_count") > 1, "%" PRIu64,
+			      count_in(row, "pid"));
 		table_cell(&table, "%s", *text_in(row, "name") ? text_in(row, "start") : "");
 	}
 	table_print(&table, "  ", screen->width);

@@ -50,17 +50,17 @@ static void add_row(struct table *table, const struct simulation *simulation,
 	table_cell(table, "%s", result->policy->name);
 	table_cell(table, "%s", varies ? "" : show_setting(result).text);
 	table_cell(table, "%s", varies ? show_setting(result).text : "");
-	table_cell(table, varies ? "%.1f" : "", outcome->mean_pages);
+	table_cell_if(table, varies, "%.1f", outcome->mean_pages);
 	table_cell(table, "%s",
 		   show_bytes((varies ? outcome->mean_pages : (double)result->setting.size) *
 			      (double)trace->header.page_size)
 			   .text);
 	table_cell(table, "%s", show_count(outcome->faults).text);
 	table_cell(table, "%.4f%%", 100 * fault_rate(simulation, result - simulation->results.v));
-	table_cell(table, seconds > 0 ? "%.1f" : "", ratio((double)outcome->faults, seconds));
+	table_cell_if(table, seconds > 0, "%.1f", ratio((double)outcome->faults, seconds));
 	table_cell(table, "%s",
 		   trace->header.has_writes ? show_count(outcome->writebacks).text : "");
-	table_cell(table, varies ? "%.4g" : "", outcome->space_time);
+	table_cell_if(table, varies, "%.4g", outcome->space_time);
 	table_cell(table, "%s", accuracy_name(result->verdict.accuracy));
 }
 

@@ -15,6 +15,8 @@ struct table {
 
 /* Cells fill the rows from left to right. A column that is empty below its heading is left out. */
 PRINTF(2, 3) void table_cell(struct table *table, const char *format, ...);
+#define table_cell_if(table, condition, ...) \
+	((condition) ? table_cell(table, __VA_ARGS__) : table_cell(table, "%s", ""))
 /* Adds a cell for each part of a text with tabs between them. */
 void table_row(struct table *table, const char *cells);
 /* Prints within `width`, if that is not 0, and frees the cells. */

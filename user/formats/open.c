@@ -56,15 +56,14 @@ static int identify(struct input **input, const char *name, const char *wanted,
 	const char *suffix = strrchr(name, '.');
 
 	TRY(unwrap(input, identity));
-	if (wanted && !strcmp(wanted, "ptrail")) {
+	if (wanted ? !strcmp(wanted, "ptrail")
+		   : !input_available(*input) && suffix && !strcmp(suffix, ".ptrail")) {
 		identity->is_native = true;
 	} else if (wanted) {
 		if (identity->is_native)
 			return fail(EINVAL, "it is a .ptrail file, not %s; leave out --from",
 				    wanted);
 		TRY(format_find(wanted, false, &identity->format));
-	} else if (!input_available(*input) && suffix && !strcmp(suffix, ".ptrail")) {
-		identity->is_native = true;
 	}
 	if (identity->is_native || (identity->format && identity->format->open))
 		return 0;

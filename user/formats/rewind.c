@@ -66,7 +66,7 @@ int rewindable_open(struct rewindable *trace, struct source **source)
 int rewindable_each(struct rewindable *trace,
 		    int (*visit)(void *context, const struct pagetrail_batch *batch), void *context)
 {
-	struct source *source;
+	struct source *source = NULL;
 	int error;
 
 	TRY(rewindable_open(trace, &source));

@@ -13,10 +13,11 @@ int distribution_from_weights(struct distribution *distribution, const double *w
 		double sum = weights[from];
 		bool level = true;
 
-		for (to = from; sum > 0 && to < count; sum += weights[++to]) {
+		for (to = from; sum > 0 && to < count; to++) {
 			level &= weights[to + 1] == weights[from];
 			if (!level && sum + weights[to + 1] > MERGED_SHARE * rest)
 				break;
+			sum += weights[to + 1];
 		}
 		if (sum > 0)
 			TRY(vec_push(distribution, (struct bin){ from, to, sum / total }));

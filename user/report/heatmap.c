@@ -55,7 +55,7 @@ static int add_rows(struct heatmap *heatmap, struct band *band, uint64_t allowed
 		band->rows = (span + band->pages_per_row - 1) / band->pages_per_row;
 	}
 	TRY(vec_extend(&heatmap->rows, band->first_row + band->rows));
-	for (size_t i = 0; band->pages_per_row && i < band->rows; i++) {
+	for (size_t i = 0; span && band->pages_per_row && i < band->rows; i++) {
 		uint64_t offset = i * band->pages_per_row,
 			 pages = MIN(band->pages_per_row, span - offset);
 

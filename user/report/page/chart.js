@@ -9,7 +9,9 @@ const CHART = {
 };
 
 /**
- * @param {CanvasRenderingContext2D} context @param {Line} line @param {(point: number[]) => number[]} place
+ * @param {CanvasRenderingContext2D} context
+ * @param {Line} line
+ * @param {(point: number[]) => number[]} place
  */
 function drawLine(context, line, place) {
   context.strokeStyle = context.fillStyle = themeColour(line.colour);
@@ -25,7 +27,12 @@ function drawLine(context, line, place) {
   context.stroke();
 }
 
-/** @param {Scale} x @param {Scale} y @param {Line[]} lines @param {number} unreliableBelow */
+/**
+ * @param {Scale} x
+ * @param {Scale} y
+ * @param {Line[]} lines
+ * @param {number} unreliableBelow
+ */
 function lineChart(x, y, lines, unreliableBelow) {
   const canvas = element("canvas", "chart"), height = CHART.height - CHART.top - CHART.bottom;
   const width = () => canvas.clientWidth - CHART.left - CHART.right;
@@ -54,7 +61,10 @@ function lineChart(x, y, lines, unreliableBelow) {
     lines.forEach(line => drawLine(context, line, place));
   });
   explainOnHover(canvas, left => {
-    /** @param {Line} line @param {number} at */
+    /**
+     * @param {Line} line
+     * @param {number} at
+     */
     const nearest = (line, at) =>
         line.points.reduce((a, b) => Math.abs(along(x, a[0]) - at) <= Math.abs(along(x, b[0]) - at) ? a : b);
     const at = nearest(lines[lines.length - 1], (left - CHART.left) / width())[0];
@@ -73,7 +83,12 @@ function lineChart(x, y, lines, unreliableBelow) {
 
 function sizeChart() {
   const {start, length, columns} = report.axis;
-  /** @param {Series} set @param {string} name @param {string} colour @returns {Line} */
+  /**
+   * @param {Series} set
+   * @param {string} name
+   * @param {string} colour
+   * @returns {Line}
+   */
   const line = (set, name, colour) =>
       ({name, colour, points: set.series.map((value, i) => [start + (i + 0.5) / columns * length, value])});
   const lines = report.working_set.map((set, i) => line(set, `window ${showSpan(set.window)}`, `s${i}`));
@@ -86,8 +101,11 @@ function sizeChart() {
 }
 
 /**
- * @param {number} low @param {number} high @param {number} base @param {(value: number) => string}
- *     show @returns {Scale}
+ * @param {number} low
+ * @param {number} high
+ * @param {number} base
+ * @param {(value: number) => string} show
+ * @returns {Scale}
  */
 function logScale(low, high, base, show) {
   const powers = [low, high].map(value => Math.log(value) / Math.log(base));
@@ -98,7 +116,12 @@ function logScale(low, high, base, show) {
 
 function faultChart() {
   const curves = report.fault_curves, sizes = curves.lru.map(point => point.pages);
-  /** @param {CurvePoint[]} points @param {string} name @param {string} colour @returns {Line} */
+  /**
+   * @param {CurvePoint[]} points
+   * @param {string} name
+   * @param {string} colour
+   * @returns {Line}
+   */
   const line = (points, name, colour) =>
       ({name, colour, points: points.map(point => [point.pages, point.faults])});
   const low = 10 ** Math.floor(Math.log10(report.trace.pages)),

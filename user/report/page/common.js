@@ -37,7 +37,10 @@ function showSpan(length) {
                 length.toLocaleString("en-US", {notation: "compact"});
 }
 
-/** A point on the time axis, in full. @param {number} time */
+/**
+ * A point on the time axis, in full.
+ * @param {number} time
+ */
 function showMoment(time) {
   if (!inNs) return Math.round(time).toLocaleString("en-US");
   const seconds = Math.round(time / 1e6) / 1e3;
@@ -69,7 +72,11 @@ function contextOf(canvas) {
   return /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
 }
 
-/** Sizes a canvas for the screen, and clears it. @param {HTMLCanvasElement} canvas @param {number} height */
+/**
+ * Sizes a canvas for the screen, and clears it.
+ * @param {HTMLCanvasElement} canvas
+ * @param {number} height
+ */
 function prepare(canvas, height) {
   canvas.style.height = `${height}px`;
   canvas.width = canvas.clientWidth * devicePixelRatio;
@@ -81,7 +88,10 @@ function prepare(canvas, height) {
   return context;
 }
 
-/** @param {HTMLCanvasElement} canvas @param {() => void} draw */
+/**
+ * @param {HTMLCanvasElement} canvas
+ * @param {() => void} draw
+ */
 function keepDrawn(canvas, draw) {
   let width = 0;
   new ResizeObserver(() => {
@@ -91,7 +101,10 @@ function keepDrawn(canvas, draw) {
   darkScheme.addEventListener("change", draw);
 }
 
-/** @param {HTMLCanvasElement} canvas @param {(x: number, y: number) => string} describe */
+/**
+ * @param {HTMLCanvasElement} canvas
+ * @param {(x: number, y: number) => string} describe
+ */
 function explainOnHover(canvas, describe) {
   const tip = /** @type {HTMLElement} */ (document.getElementById("tip"));
   canvas.addEventListener("pointermove", event => {
@@ -105,13 +118,21 @@ function explainOnHover(canvas, describe) {
   });
 }
 
-/** @param {number} low @param {number} high @param {number} step */
+/**
+ * @param {number} low
+ * @param {number} high
+ * @param {number} step
+ */
 function multiples(low, high, step) {
   const first = Math.ceil(low / step);
   return Array.from({length: Math.floor(high / step + 1e-9) - first + 1}, (_, i) => (first + i) * step);
 }
 
-/** @param {number} low @param {number} high @returns {Scale} */
+/**
+ * @param {number} low
+ * @param {number} high
+ * @returns {Scale}
+ */
 function timeScale(low, high) {
   const least = Math.max((high - low) / 8, inNs ? 1e6 : 1), decade = 10 ** Math.floor(Math.log10(least));
   const steps = inNs && least > 1e10 ?
@@ -126,7 +147,11 @@ function timeScale(low, high) {
   };
 }
 
-/** Where a value lies on a scale, from 0 to 1. @param {Scale} scale @param {number} value */
+/**
+ * Where a value lies on a scale, from 0 to 1.
+ * @param {Scale} scale
+ * @param {number} value
+ */
 function along(scale, value) {
   if (scale.log) return Math.log(Math.max(value, scale.low) / scale.low) / Math.log(scale.high / scale.low);
   return (value - scale.low) / (scale.high - scale.low);
@@ -134,8 +159,11 @@ function along(scale, value) {
 
 /**
  * Labels a horizontal axis, leaving out what would collide.
- * @param {CanvasRenderingContext2D} context @param {Scale} scale @param {number} left @param {number}
- *     width @param {number} y
+ * @param {CanvasRenderingContext2D} context
+ * @param {Scale} scale
+ * @param {number} left
+ * @param {number} width
+ * @param {number} y
  */
 function labelAxis(context, scale, left, width, y) {
   let free = 0;

@@ -58,9 +58,15 @@ class Heatmap {
     this.ramp = element("span", "ramp");
     /** @type {Placed[]} */
     this.placed = [];
-    /** The part shown, as shares of the whole. @type {View} */
+    /**
+     * The part shown, as shares of the whole.
+     * @type {View}
+     */
     this.view = {left: 0, right: 1, top: 0, bottom: 1};
-    /** The rectangle being dragged, in pixels. @type {View | null} */
+    /**
+     * The rectangle being dragged, in pixels.
+     * @type {View | null}
+     */
     this.drag = null;
     this.height = 0;
     for (const process of report.processes.filter(
@@ -98,7 +104,11 @@ class Heatmap {
     return this.canvas.clientWidth - this.left;
   }
 
-  /** From pixels to shares of the whole. @param {number} x @param {number} y */
+  /**
+   * From pixels to shares of the whole.
+   * @param {number} x
+   * @param {number} y
+   */
   locate(x, y) {
     const {left, right, top, bottom} = this.view;
     /** @param {number} share */
@@ -109,7 +119,10 @@ class Heatmap {
     ];
   }
 
-  /** @param {CanvasRenderingContext2D} context @param {Placed} placed */
+  /**
+   * @param {CanvasRenderingContext2D} context
+   * @param {Placed} placed
+   */
   drawBand(context, {band, top, bottom, image}) {
     const view = this.view, scale = this.height / (view.bottom - view.top);
     const [from, to] = [top, bottom].map(share => Math.round((share - view.top) * scale));
@@ -156,7 +169,10 @@ class Heatmap {
     this.reset.disabled = this.view.right - this.view.left === 1 && this.view.bottom - this.view.top === 1;
   }
 
-  /** @param {number} x @param {number} y */
+  /**
+   * @param {number} x
+   * @param {number} y
+   */
   describe(x, y) {
     const [time, address] = this.locate(x, y), {start, length, columns} = report.axis,
                  {levels, decades} = report.heatmap;
@@ -188,7 +204,10 @@ class Heatmap {
     this.draw();
   }
 
-  /** A drag along one axis only leaves the other as it is. @param {View} drag */
+  /**
+   * A drag along one axis only leaves the other as it is.
+   * @param {View} drag
+   */
   zoomTo(drag) {
     const [left, top] = this.locate(Math.min(drag.left, drag.right), Math.min(drag.top, drag.bottom));
     const [right, bottom] = this.locate(Math.max(drag.left, drag.right), Math.max(drag.top, drag.bottom));

@@ -4,11 +4,16 @@ const ROWS_SHOWN = 12;
 
 /**
  * `layout` has l (left), r (right) or n (a name that may wrap) for each column.
- * @param {string} layout @param {string[]} headings @param {string[][]} rows
+ * @param {string} layout
+ * @param {string[]} headings
+ * @param {string[][]} rows
  */
 function table(layout, headings, rows) {
   const used = headings.map((_, i) => rows.some(row => row[i] !== "–" && row[i] !== ""));
-  /** @param {"th" | "td"} tag @param {string[]} cells */
+  /**
+   * @param {"th" | "td"} tag
+   * @param {string[]} cells
+   */
   const line = (tag, cells) =>
       element("tr", "", ...cells.map((cell, i) => used[i] ? element(tag, layout[i], cell) : null));
   return element(
@@ -20,8 +25,10 @@ function table(layout, headings, rows) {
 }
 
 /**
- * @param {string} layout @param {string[]} headings @param {string[][]} rows @param {number} count of all
- *     that exist
+ * @param {string} layout
+ * @param {string[]} headings
+ * @param {string[][]} rows
+ * @param {number} count of all that exist
  */
 function longTable(layout, headings, rows, count) {
   const rest = element(
@@ -34,7 +41,10 @@ function longTable(layout, headings, rows, count) {
       "div", "", table(layout, headings, rows.slice(0, ROWS_SHOWN)), rows.length > ROWS_SHOWN ? rest : null);
 }
 
-/** @param {string} title @param {...(Node | null)} content */
+/**
+ * @param {string} title
+ * @param {...(Node | null)} content
+ */
 function card(title, ...content) {
   return element("section", "", element("h2", "", title), ...content);
 }
@@ -66,7 +76,10 @@ function needsCard() {
 
 function workingSetCard() {
   const sets = report.working_set, unit = inNs ? "" : " references";
-  /** @param {string} name @param {Series} set */
+  /**
+   * @param {string} name
+   * @param {Series} set
+   */
   const row = (name, set) => [name, ...[set.median_pages, set.p95_pages, set.peak_pages].map(showPages)];
   if (!sets.length) return card("Working set", warning("The trace is reduced. This needs the full trace."));
   return card(
@@ -139,7 +152,10 @@ function mappingCard() {
           report.mapping_count));
 }
 
-/** @param {string} title @param {Part[]} parts */
+/**
+ * @param {string} title
+ * @param {Part[]} parts
+ */
 function partTable(title, parts) {
   return table(
       "lrrln", [title, "size", "snapshots", "sections", "largest symbols"],
