@@ -80,6 +80,14 @@ class Reading(Case):
             ["info", self.write("trace", HEADER + "1,0,1,3\n1,0,1,4\n0,0,1,3\n")], "line 4", "sort"
         )
 
+    def test_a_spreadsheets_error_is_not_a_comment(self):
+        self.assert_refused(["info", self.write("trace", HEADER + "0,0,1,3\n#N/A,0,1,4\n")], "line 3", "#N/A")
+
+    def test_column_names_may_be_written_as_words(self):
+        self.assertEqual(
+            self.rows("export", self.write("trace", "Time Ns,Page\n7,3\n"), "--to", "csv")[0]["time_ns"], "7"
+        )
+
     def test_an_all_digit_file_says_which_base_was_assumed(self):
         self.write("trace", "10\n11\n")
         self.assertIn("decimal", self.call("info", "trace").stderr)

@@ -36,10 +36,4 @@ static inline void list_add_newest(struct list *list, uint32_t item)
 	list->v[0].older = item;
 }
 
-static inline void list_renew(struct list *list, uint32_t item)
-{
-	list_remove(list, item);
-	list_add_newest(list, item);
-}
-
 #endif

@@ -204,16 +204,19 @@ void outfile_close(struct outfile *file)
 	free(file);
 }
 
-int outfile_save(const char *path, bool replace, const void *bytes, size_t count)
+int outfile_print(struct outfile *file, void (*print)(FILE *out, const void *subject),
+		  const void *subject)
 {
-	struct outfile *file;
+	char *text = NULL;
+	size_t size;
+	FILE *out = open_memstream(&text, &size);
 	int error;
 
-	TRY(outfile_open(path, replace, &file));
-	error = outfile_write(file, bytes, count);
-	if (!error)
-		error = outfile_publish(file);
-	outfile_close(file);
+	if (!out)
+		return fail_memory();
+	print(out, subject);
+	error = fclose(out) == 0 ? outfile_write(file, text, size) : fail_memory();
+	free(text);
 	return error;
 }
 

@@ -27,8 +27,9 @@ int outfile_publish(struct outfile *file);
 int outfile_sync(struct outfile *file);
 void outfile_close(struct outfile *file);
 
-/* Writes and publishes a whole file. */
-int outfile_save(const char *path, bool replace, const void *bytes, size_t count);
+/* Writes whatever `print` prints. */
+int outfile_print(struct outfile *file, void (*print)(FILE *out, const void *subject),
+		  const void *subject);
 int write_all(int fd, const void *bytes, size_t count);
 void give_to_invoking_user(int fd);
 /* Returns the descriptor of an unnamed file in $TMPDIR or /var/tmp. */

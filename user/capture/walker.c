@@ -254,7 +254,7 @@ static int load(struct walker *walker)
 				     "CONFIG_DEBUG_INFO_BTF, or load the kernel module");
 	if (!getenv("PAGETRAIL_BPF_LOG"))
 		libbpf_set_print(NULL);
-	
+
 	walker->program = walk_bpf__open_and_load();
 	if (walker->program)
 		return calibrate(walker);

@@ -2,7 +2,6 @@
 #include "formats/format.h"
 
 #include <ctype.h>
-#include <strings.h>
 
 static const char *const column_names[COLUMNS] = { "page", "snapshot", "time_ns",
 						   "pid",  "space",    "write" };
@@ -26,12 +25,15 @@ static bool is_padding(struct span rest)
 	return rest.at == rest.end;
 }
 
+/* "Time Ns" and "time-ns" are time_ns. */
 static bool is_named(struct span cell, const char *name)
 {
-	size_t length = strlen(name);
-
-	return (size_t)(cell.end - cell.at) >= length && !strncasecmp(cell.at, name, length) &&
-	       is_padding((struct span){ cell.at + length, cell.end });
+	for (; *name; name++, cell.at++)
+		if (cell.at == cell.end ||
+		    (tolower((unsigned char)*cell.at) != *name &&
+		     !(*name == '_' && (*cell.at == ' ' || *cell.at == '-'))))
+			return false;
+	return is_padding(cell);
 }
 
 static unsigned find_columns(struct span line, struct layout *layout)

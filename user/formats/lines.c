@@ -42,14 +42,26 @@ bool at_line_end(const struct span *text)
 	       (*text->at == '/' && starts_with(text, "//"));
 }
 
+/* A row that starts with one of these has lost its data, and must not pass for a comment. */
+static bool is_spreadsheet_error(const struct span *line)
+{
+	static const char *const errors[] = { "#N/A",  "#VALUE!", "#REF!", "#DIV/0!",
+					      "#NUM!", "#NAME?",  "#NULL!" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
+		if (starts_with(line, errors[i]))
+			return true;
+	return false;
+}
+
 /* LIRS marks sections with a star; valgrind's own lines start with ==, -- or **. */
 static bool is_empty(struct span line)
 {
 	skip_separators(&line);
-	if (line.at < line.end && isalnum((unsigned char)*line.at))
+	if ((line.at < line.end && isalnum((unsigned char)*line.at)) || is_spreadsheet_error(&line))
 		return false;
 	return at_line_end(&line) || *line.at == '*' || starts_with(&line, "==") ||
-	       starts_with(&line, "--");
+	       starts_with(&line, "--") || starts_with(&line, "```");
 }
 
 /* A line ends at LF, CRLF or a lone CR. */

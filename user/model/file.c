@@ -34,15 +34,10 @@ static void print_curve(FILE *out, const struct model *model)
 }
 
 /* Written by hand, to keep one bin or point to a line. */
-int model_save(const struct model *model, struct outfile *file)
+static void print_model(FILE *out, const void *subject)
 {
-	char *text = NULL;
-	size_t size;
-	FILE *out = open_memstream(&text, &size);
-	int error;
+	const struct model *model = subject;
 
-	if (!out)
-		return fail_memory();
 	fprintf(out,
 		"{\n  \"format\": \"" FORMAT_NAME "\",\n  \"version\": %d,\n  \"kind\": \"%s\",\n",
 		MODEL_VERSION, model->kind->name);
@@ -59,9 +54,11 @@ int model_save(const struct model *model, struct outfile *file)
 	if (model->kind->parts & HAS_CURVE)
 		print_curve(out, model);
 	fputs("\n}\n", out);
-	error = fclose(out) == 0 ? outfile_write(file, text, size) : fail_memory();
-	free(text);
-	return error;
+}
+
+int model_save(const struct model *model, struct outfile *file)
+{
+	return outfile_print(file, print_model, model);
 }
 
 static int fail_field(const json_t *json, const char *name, const char *wanted)

@@ -10,6 +10,8 @@
 #define BANDS_MAX 1000
 /* An area with fewer than one page in this many touched has its untouched pages folded away too. */
 #define SPARSE 256
+/* So has one with this few touched, which would otherwise be a line too thin to see. */
+#define FEW_PAGES 16
 #define NO_ROW UINT32_MAX
 
 static int compare_importance(const void *a, const void *b)
@@ -50,7 +52,7 @@ static int add_rows(struct heatmap *heatmap, struct band *band, uint64_t allowed
 
 	band->first_row = heatmap->rows.n;
 	band->rows = MIN(allowed, band->pages);
-	if (span && span / SPARSE < band->pages) {
+	if (span && band->pages > FEW_PAGES && span / SPARSE < band->pages) {
 		band->pages_per_row = (span + allowed - 1) / allowed;
 		band->rows = (span + band->pages_per_row - 1) / band->pages_per_row;
 	}

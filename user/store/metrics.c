@@ -6,6 +6,11 @@
 
 #include <sys/stat.h>
 
+struct labelled {
+	const char *output;
+	const struct progress *progress;
+};
+
 static void print_label(FILE *out, const char *output)
 {
 	struct clean_text clean = clean_text(output);
@@ -16,8 +21,9 @@ static void print_label(FILE *out, const char *output)
 	fputs("\"}", out);
 }
 
-static void print_all(FILE *out, const char *output, const struct progress *progress)
+static void print_all(FILE *out, const void *subject)
 {
+	const struct progress *progress = ((const struct labelled *)subject)->progress;
 	const struct pagetrail_snapshot *latest = &progress->latest;
 	const struct trace_totals *totals = &progress->totals;
 	const struct {
@@ -50,13 +56,13 @@ static void print_all(FILE *out, const char *output, const struct progress *prog
 
 		fprintf(out, "# HELP pagetrail_%s %s\n# TYPE pagetrail_%s %s\npagetrail_%s", name,
 			metrics[i].help, name, strstr(name, "_total") ? "counter" : "gauge", name);
-		print_label(out, output);
+		print_label(out, ((const struct labelled *)subject)->output);
 		fprintf(out, " %.15g\n", (double)metrics[i].value * metrics[i].unit);
 	}
 }
 
 /* The exporter runs as another user, and the figures hold no addresses. */
-static int publish(const char *path, const char *text, size_t size)
+int metrics_write(const char *path, const char *output, const struct progress *progress)
 {
 	struct outfile *file;
 	int error;
@@ -64,24 +70,9 @@ static int publish(const char *path, const char *text, size_t size)
 	TRY(outfile_open(path, true, &file));
 	if (!file->is_stream)
 		fchmod(file->fd, 0644);
-	error = outfile_write(file, text, size);
+	error = outfile_print(file, print_all, &(struct labelled){ output, progress });
 	if (!error)
 		error = outfile_publish(file);
 	outfile_close(file);
-	return error;
-}
-
-int metrics_write(const char *path, const char *output, const struct progress *progress)
-{
-	char *text = NULL;
-	size_t size;
-	FILE *out = open_memstream(&text, &size);
-	int error;
-
-	if (!out)
-		return fail_memory();
-	print_all(out, output, progress);
-	error = fclose(out) == 0 ? publish(path, text, size) : fail_memory();
-	free(text);
 	return error;
 }

@@ -141,7 +141,9 @@ class Heatmap {
     const shown = [Math.max(from, 0), Math.min(to, this.height)];
     if (shown[1] - shown[0] < 10) return;
     context.fillStyle = themeColour("line");
+    context.globalCompositeOperation = "destination-over";
     context.fillRect(0, to - 1, this.canvas.clientWidth, 1);
+    context.globalCompositeOperation = "source-over";
     let label = bandLabel(band);
     while (label.length > 2 && context.measureText(label).width > this.left - 8)
       label = `${label.slice(0, -2)}…`;
@@ -154,9 +156,11 @@ class Heatmap {
 
   draw() {
     const context = prepare(this.canvas, this.height + HEAT.axis), {start, length} = report.axis;
+    this.placed.forEach(placed => this.drawBand(context, placed));
+    context.globalCompositeOperation = "destination-over";
     context.fillStyle = themeColour("cold");
     context.fillRect(this.left, 0, this.width, this.height);
-    this.placed.forEach(placed => this.drawBand(context, placed));
+    context.globalCompositeOperation = "source-over";
     context.clearRect(0, this.height, this.canvas.clientWidth, HEAT.axis);
     labelAxis(
         context, timeScale(start + this.view.left * length, start + this.view.right * length), this.left,

@@ -69,9 +69,11 @@ function needsCard() {
   const showNeed = need => `${need.at_most ? "≤ " : ""}${showPages(need.pages)}`;
   return card(
       "Memory needed", element("p", "big", showNeed(chosen)),
-      remark(`for ${showRate(chosen.fault_rate)} under LRU, first touches aside`),
+      remark(`for ${showRate(chosen.fault_rate)} under LRU`),
       table("lr", ["at most", "memory"], needs.map(need => [showRate(need.fault_rate), showNeed(need)])),
-      needs.some(need => need.at_most) ? remark("≤ marks the least that this trace can judge.") : null);
+      needs.some(need => need.at_most) ?
+          remark("First touches are not counted. ≤ marks the least that this trace can judge.") :
+          remark("First touches are not counted."));
 }
 
 function workingSetCard() {
