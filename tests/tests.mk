@@ -52,7 +52,7 @@ fuzz:
 	@$(MAKE) -s $(JOBS) all
 	@$(MAKE) -s $(JOBS) fuzzers BUILD=$(BUILD)/fuzz CC=$(CLANG) WARNINGS= \
 		CFLAGS='-O1 -g $(SANITIZERS) -fsanitize=fuzzer-no-link -no-integrated-as' \
-		CPPFLAGS='-DSNAPSHOT_PAGES_MAX=20000 -DFRAME_SIZE_MAX=1000000'
+		CPPFLAGS='-DSNAPSHOT_PAGES_MAX=20000UL -DFRAME_SIZE_MAX=1000000'
 	@tests/fuzz/run.sh $(BUILD) $(FUZZ_SECONDS)
 
 lint format:
