@@ -16,7 +16,7 @@
 #include <unistd.h>
 
 #define CALL_RANGES 4
-/* Each of these has several chances to overlap; docs/figures.md has the rate of failure. */
+/* Each of these has several chances to overlap. */
 #define CONCURRENT_CALLS 8
 #define PATIENCE (20 * MILLISECOND)
 

@@ -137,13 +137,11 @@ class Heatmap {
     contextOf(sharp).drawImage(
         image, view.left * image.width, 0, (view.right - view.left) * image.width, image.height, 0, 0,
         sharp.width, sharp.height);
-    context.drawImage(sharp, this.left, from, this.width, to - from);
+    context.drawImage(sharp, this.left, from, this.width, to - from - (to - from < 10 ? 0 : 1));
     const shown = [Math.max(from, 0), Math.min(to, this.height)];
     if (shown[1] - shown[0] < 10) return;
     context.fillStyle = themeColour("line");
-    context.globalCompositeOperation = "destination-over";
     context.fillRect(0, to - 1, this.canvas.clientWidth, 1);
-    context.globalCompositeOperation = "source-over";
     let label = bandLabel(band);
     while (label.length > 2 && context.measureText(label).width > this.left - 8)
       label = `${label.slice(0, -2)}…`;
@@ -151,16 +149,14 @@ class Heatmap {
     context.fillText(label, 0, (shown[0] + shown[1]) / 2 - (shown[1] - shown[0] > 32 ? 7 : 0));
     context.fillStyle = themeColour("soft");
     if (shown[1] - shown[0] > 32)
-      context.fillText(`${showPages(band.pages)} touched`, 0, (shown[0] + shown[1]) / 2 + 7);
+      context.fillText(`${showPages(band.pages)} touched`, 0, (shown[0] + shown[1]) / 2 + 7, this.left - 6);
   }
 
   draw() {
     const context = prepare(this.canvas, this.height + HEAT.axis), {start, length} = report.axis;
-    this.placed.forEach(placed => this.drawBand(context, placed));
-    context.globalCompositeOperation = "destination-over";
     context.fillStyle = themeColour("cold");
     context.fillRect(this.left, 0, this.width, this.height);
-    context.globalCompositeOperation = "source-over";
+    this.placed.forEach(placed => this.drawBand(context, placed));
     context.clearRect(0, this.height, this.canvas.clientWidth, HEAT.axis);
     labelAxis(
         context, timeScale(start + this.view.left * length, start + this.view.right * length), this.left,
