@@ -70,7 +70,7 @@ static void advise_on_bpf(const struct kernel_facts *kernel)
 		explain("It clears private anonymous pages with MADV_COLD where that is "
 			"affordable, which also makes reclaim take them sooner.");
 	explain("It clears file, shared, locked and widely scattered pages through clear_refs, "
-		"which holds the target's mmap lock for about 20 ms a GiB and can lose a page's "
+		"which holds the target's mmap lock for about 15 ms a GiB and can lose a page's "
 		"only touch.");
 	explain(kernel->has_soft_dirty
 			? "This kernel tracks soft-dirty pages, so flushing the TLB through "
