@@ -150,7 +150,7 @@ class Replay(Case):
     def test_recording_a_replay_of_redis_gives_its_working_sets(self):
         server, load = self.start_redis()
         time.sleep(0.5)
-        self.call("record", "-p", server.pid, "-d", "6s", "-o", "redis")
+        self.call("record", "-p", server.pid, "-d", "10s", "-o", "redis")
         load.kill()
         replay = self.start(PAGETRAIL, "replay", "redis")
         self.assertIn(b"replaying", replay.stderr.readline())
