@@ -91,6 +91,16 @@ static int read_symbols(struct symbols *symbols, Elf *elf, unsigned table_type)
 	return 0;
 }
 
+/* The path of a file mapped under chroot starts with the process's own root. */
+static const char *within_root(const char *process_root, const char *path)
+{
+	char root[PATH_MAX];
+	ssize_t length = readlink(process_root, root, sizeof(root));
+
+	return length > 1 && !strncmp(path, root, length) && path[length] == '/' ? path + length
+										 : path;
+}
+
 int symbols_load(struct symbols *symbols, const char *path, const char *build_id, uint32_t pid,
 		 const char *root)
 {
@@ -101,7 +111,7 @@ int symbols_load(struct symbols *symbols, const char *path, const char *build_id
 	snprintf(process_root, sizeof(process_root), "/proc/%u/root", pid);
 	if (!(root && try_file(symbols, binary, root, path, build_id)) &&
 	    !try_file(symbols, binary, "", path, build_id) &&
-	    !try_file(symbols, binary, process_root, path, build_id))
+	    !try_file(symbols, binary, process_root, within_root(process_root, path), build_id))
 		return 0;
 	snprintf(debug_path, sizeof(debug_path), "/usr/lib/debug/.build-id/%.2s/%.200s.debug",
 		 build_id, build_id + 2);
