@@ -21,7 +21,7 @@ LIBS := -lbpf -lelf $(READER_LIBS)
 
 objects = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(patsubst %,user/%/*.c,$(1))))
 READER := $(call objects,base trace formats)
-CORE := $(READER) $(call objects,reduce sim model report store capture)
+CORE := $(READER) $(call objects,reduce sim model report store capture capture/bpf)
 
 .PHONY: all lib kmod clean help demo
 .DELETE_ON_ERROR:
@@ -45,7 +45,7 @@ $(BUILD)/checked:
 
 $(BUILD)/user/report/html.o: $(wildcard user/report/page/*)
 $(BUILD)/user/report/html.o: override CPPFLAGS += -Wa,-Iuser
-$(BUILD)/user/capture/walker.o: $(BUILD)/bpf/walk.skel.h
+$(BUILD)/user/capture/bpf/walker.o: $(BUILD)/bpf/walk.skel.h
 
 BPF_FLAGS = -target bpf -std=gnu11 -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror \
 	-fdebug-compilation-dir=. -idirafter /usr/include/$(shell gcc -print-multiarch)
@@ -89,4 +89,4 @@ help:
 	@echo 'install, uninstall, deb'
 
 include tests/tests.mk tools/package/package.mk
--include $(wildcard $(BUILD)/user/*/*.d $(BUILD)/tests/*/*.d $(BUILD)/tools/*/*.d)
+-include $(wildcard $(BUILD)/user/*/*.d $(BUILD)/user/*/*/*.d $(BUILD)/tests/*/*.d $(BUILD)/tools/*/*.d)

@@ -57,9 +57,11 @@ struct task_struct {
 #define PMD_SHIFT 21
 #define PUD_SHIFT 30
 #define LEVEL_BITS 9
+#define ALL_WORDS ((1U << TABLE_WORDS) - 1)
 
 struct walk_request request;
 struct walk_leaf leaves[WALK_STEPS];
+__u64 list[WALK_STEPS];
 static __u64 table[TABLE_ENTRIES];
 
 static __always_inline __u64 read_entry(__u64 address)
@@ -77,7 +79,10 @@ static __always_inline bool still_leads_to(__u64 slot, __u64 entry)
 
 static __always_inline void skip(__u64 entries, __u32 shift)
 {
-	request.next = ((request.next >> shift) + entries) << shift;
+	if (request.mode == WALK_LIST)
+		request.next++;
+	else
+		request.next = ((request.next >> shift) + entries) << shift;
 }
 
 /* Not static, so that the verifier checks each of these once rather than at every call. */
@@ -94,20 +99,49 @@ __noinline __u64 gather(__u32 word, __u32 bit)
 	return bits;
 }
 
-/* How many entries from `index` on are zero. */
-__noinline __u32 count_empty(__u32 index)
+/* Entries that count_empty() tests at once. */
+#define GROUP 16
+
+__noinline __u64 group_is_empty(__u32 group)
+{
+	const __u64 *entries = &table[(group % (TABLE_ENTRIES / GROUP)) * GROUP];
+	__u64 any = 0;
+
+#pragma unroll
+	for (int i = 0; i < GROUP; i++) {
+		any |= entries[i];
+		KEEP_IN_ORDER(any);
+	}
+	return !any;
+}
+
+/* How many entries from `index` on are zero, as far as the end of their group. */
+__noinline __u32 count_empty_in_group(__u32 index)
 {
 	__u32 count;
 
-	for (count = 0; count < TABLE_ENTRIES; count++) {
+	for (count = 0; count < GROUP; count++) {
 		__u64 at = (__u64)index + count;
 
 		/* The verifier must see the check on the very register that indexes. */
 		asm volatile("" : "+r"(at));
-		if (at >= TABLE_ENTRIES || table[at])
+		if (at >= TABLE_ENTRIES || table[at] || (count && at % GROUP == 0))
 			break;
 	}
 	return count;
+}
+
+/* How many entries from `index` on are zero. */
+__noinline __u32 count_empty(__u32 index)
+{
+	__u32 at = index + count_empty_in_group(index);
+
+	if (at % GROUP)
+		return at - index;
+	for (__u32 left = TABLE_ENTRIES / GROUP;
+	     left && at < TABLE_ENTRIES && group_is_empty(at / GROUP); left--)
+		at += GROUP;
+	return at + count_empty_in_group(at) - index;
 }
 
 static __always_inline __u64 count_bits(__u64 bits)
@@ -125,7 +159,7 @@ static __always_inline __u64 bits_of(__u32 word, __u32 bit, __u64 any, __u64 all
 	return HAS(all, bit) ? ~0ULL : gather(word, bit);
 }
 
-/* Returns the accessed bits. */
+/* Returns the resident entries. */
 __noinline __u64 scan_word(__u32 word)
 {
 	struct walk_leaf *leaf = &leaves[request.leaves % WALK_STEPS];
@@ -146,56 +180,81 @@ __noinline __u64 scan_word(__u32 word)
 	leaf->accessed[word] = accessed;
 	leaf->read_only[word] = accessed ? accessed & ~bits_of(word, BIT_WRITABLE, any, all) : 0;
 	leaf->special[word] = accessed ? accessed & bits_of(word, BIT_SPECIAL, any, all) : 0;
-	resident = count_bits(resident);
-	request.resident += resident;
-	request.entries += resident;
-	return accessed;
+	leaf->resident[word] = resident;
+	request.found += count_bits(accessed);
+	return resident;
 }
 
-static __always_inline void report(__u32 shift, __u64 huge_pages)
+static __always_inline void report(__u64 address, __u64 huge_pages)
 {
 	struct walk_leaf *leaf = &leaves[request.leaves++ % WALK_STEPS];
 
-	leaf->address = request.next >> shift << shift;
+	leaf->address = address;
 	leaf->huge_pages = huge_pages;
 }
 
-static __always_inline void visit_huge(__u64 entry, __u32 shift)
+static __always_inline void visit_huge(__u64 entry, __u64 address, __u32 shift)
 {
 	struct walk_leaf *leaf = &leaves[request.leaves % WALK_STEPS];
 
-	request.resident += 1ULL << (shift - PAGE_SHIFT);
-	request.entries++;
-	if (HAS(entry, BIT_ACCESSED)) {
-		leaf->accessed[0] = 1;
-		leaf->read_only[0] = !HAS(entry, BIT_WRITABLE);
-		leaf->special[0] = 0;
-		report(shift, 1ULL << (shift - PAGE_SHIFT));
-	}
+	leaf->accessed[0] = HAS(entry, BIT_ACCESSED);
+	leaf->read_only[0] = HAS(entry, BIT_ACCESSED) && !HAS(entry, BIT_WRITABLE);
+	leaf->special[0] = 0;
+	request.found += HAS(entry, BIT_ACCESSED);
+	/* An item of a list gets an answer under its own address. */
+	report(request.mode == WALK_LIST ? address : address >> shift << shift,
+	       1ULL << (shift - PAGE_SHIFT));
+}
+
+/* Copies one word's entries from the table at `at`, if it is among the bits of `words`. */
+__noinline int copy_word(__u64 at, __u32 word, __u32 words)
+{
+	word %= TABLE_WORDS;
+	if (HAS(words, word))
+		bpf_probe_read_kernel(&table[word * 64], 64 * sizeof(__u64),
+				      (void *)(at + word * 64 * sizeof(__u64)));
+	return 0;
+}
+
+__noinline __u64 scan_wanted_word(__u32 word, __u32 words)
+{
+	struct walk_leaf *leaf = &leaves[request.leaves % WALK_STEPS];
+
+	word %= TABLE_WORDS;
+	if (HAS(words, word))
+		return scan_word(word);
+	leaf->resident[word] = leaf->accessed[word] = leaf->read_only[word] = leaf->special[word] =
+		0;
+	return 0;
 }
 
 /*
- * Goes down to request.next and moves it past one leaf table, one huge page or
- * a run of empty entries. If a table vanishes it stays put, to try again.
+ * Goes down to the next address and moves past one table, one huge page or a run
+ * of empty entries. If a table vanishes it stays put, to try again.
  */
 __noinline int step(void)
 {
-	__u64 at = request.root, parent_slot = 0, parent = 0, accessed = 0;
-	__u32 shift = request.top_shift;
+	bool is_listed = request.mode == WALK_LIST;
+	__u64 item = list[request.next % WALK_STEPS];
+	__u64 address = is_listed ? item & ~(__u64)ALL_WORDS : request.next;
+	__u64 at = request.root, parent_slot = 0, parent = 0, resident = 0;
+	__u32 shift = request.top_shift, words = is_listed ? item & ALL_WORDS : ALL_WORDS;
+	__u32 last_shift = request.mode == WALK_SURVEY ? PUD_SHIFT : PMD_SHIFT;
 
-	for (int level = 0; level < 4 && shift > PAGE_SHIFT; level++, shift -= LEVEL_BITS) {
-		__u32 index = (request.next >> shift) % TABLE_ENTRIES;
+	for (int level = 0; level < 4 && shift >= last_shift; level++, shift -= LEVEL_BITS) {
+		__u32 index = (address >> shift) % TABLE_ENTRIES;
 		__u64 slot = at + index * sizeof(__u64), entry = read_entry(slot);
 		bool is_huge = shift <= PUD_SHIFT && HAS(entry, BIT_HUGE) &&
 			       (HAS(entry, BIT_PRESENT) || HAS(entry, BIT_PROT_NONE));
 		__u32 empty = 0;
 
-		if (!entry && !bpf_probe_read_kernel(table, sizeof(table), (void *)at))
+		if (!entry && !is_listed &&
+		    !bpf_probe_read_kernel(table, sizeof(table), (void *)at))
 			empty = count_empty(index + 1);
 		if (!still_leads_to(parent_slot, parent))
 			return 0;
 		if (is_huge)
-			visit_huge(entry, shift);
+			visit_huge(entry, address, shift);
 		if (is_huge || !HAS(entry, BIT_PRESENT)) {
 			skip(1 + empty, shift);
 			return 0;
@@ -204,20 +263,21 @@ __noinline int step(void)
 		parent = entry;
 		at = request.direct_map + (entry & request.frame_mask);
 	}
-	bpf_probe_read_kernel(table, sizeof(table), (void *)at);
+	for (__u32 word = 0; word < TABLE_WORDS; word++)
+		copy_word(at, word, words);
 	if (!still_leads_to(parent_slot, parent))
 		return 0;
 	for (__u32 word = 0; word < TABLE_WORDS; word++)
-		accessed |= scan_word(word);
-	if (accessed)
-		report(PMD_SHIFT, 0);
-	skip(1, PMD_SHIFT);
+		resident |= scan_wanted_word(word, words);
+	if (resident)
+		report(address >> last_shift << last_shift, 0);
+	skip(1, last_shift);
 	return 0;
 }
 
 static long step_until_end(__u32 index, void *unused)
 {
-	if (request.next >= request.end)
+	if (request.next >= request.end || request.found >= request.limit)
 		return 1;
 	step();
 	return 0;
@@ -240,7 +300,7 @@ int walk(void *unused)
 
 	if (request.direct_map_variable)
 		request.direct_map = read_entry(request.direct_map_variable);
-	request.leaves = request.resident = request.entries = 0;
+	request.leaves = request.found = 0;
 	request.root = (__u64)BPF_CORE_READ(mm, pgd);
 	request.status = mm && !request.root ? WALK_UNREADABLE : WALK_OK;
 	if (request.root && BPF_CORE_READ(mm, mm_users.counter))

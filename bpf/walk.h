@@ -9,13 +9,25 @@
 /* Steps in one run, and so the most leaves that it reports: about half a millisecond. */
 #define WALK_STEPS 512
 
-/* A leaf table with an accessed entry, or an accessed huge page. */
+/* A leaf table that maps something, or a huge page. */
 struct walk_leaf {
 	__u64 address;
 	__u64 huge_pages; /* base pages in the huge page, whose flags are in bit 0; or 0 */
+	__u64 resident[TABLE_WORDS];
 	__u64 accessed[TABLE_WORDS];
 	__u64 read_only[TABLE_WORDS]; /* of those accessed */
 	__u64 special[TABLE_WORDS];   /* likewise: no struct page is behind them */
+};
+
+enum walk_mode {
+	WALK_RANGE, /* every table from `next` to `end` */
+	/*
+	 * The listed tables from `next` to `end`, which count items. An item is a
+	 * table's address, with a low bit set for each word of it to read.
+	 */
+	WALK_LIST,
+	/* As WALK_RANGE, but it reports PMD tables in place of the leaf tables below them. */
+	WALK_SURVEY,
 };
 
 enum walk_status {
@@ -26,14 +38,16 @@ enum walk_status {
 
 struct walk_request {
 	__u64 next, end; /* the run advances `next` */
+	__u64 limit;	 /* it stops once it has found this many set bits */
+	__u32 mode;
 	__u64 direct_map;
 	__u64 direct_map_variable; /* if set, `direct_map` is read from there */
 	__u64 frame_mask;
 	__s32 pagemap_fd; /* the caller's descriptor for the target's /proc/PID/pagemap */
 	__u32 top_shift;  /* 39 with four levels of tables, 48 with five */
 	/* Results. */
-	__u64 root; /* the kernel's address for the top table */
-	__u64 resident, entries;
+	__u64 root;  /* the kernel's address for the top table */
+	__u64 found; /* set bits */
 	__u32 leaves, status;
 };
 

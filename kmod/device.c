@@ -12,12 +12,14 @@
 
 #include "compat.h"
 #include "flush.h"
+#include "sample.h"
 #include "walk.h"
 
 struct session {
-	struct mutex lock; /* guards walk */
+	struct mutex lock; /* guards walk and tables */
 	struct list_head node;
 	struct pagetrail_walk walk;
+	struct pagetrail_table tables[SAMPLE_TABLES];
 };
 
 /* Two sessions on one address space would steal each other's bits. */
@@ -122,7 +124,7 @@ static int harvest_range(struct pagetrail_walk *walk,
 		request->start = walk->next;
 		cond_resched();
 	} while (walk->next < walk->end && request->count < request->capacity &&
-		 !signal_pending(current));
+		 walk->found < walk->limit && !signal_pending(current));
 	return 0;
 }
 
@@ -136,30 +138,121 @@ static u64 resident_pages(struct mm_struct *mm)
 	return pages;
 }
 
+/* On success the caller holds mm_users, until end_walk(). */
+static int begin_walk(struct pagetrail_walk *walk, u32 flags, u64 limit)
+{
+	if (!limit)
+		return -EINVAL;
+	if (!walk->mm)
+		return -ENOTCONN;
+	if (!mmget_not_zero(walk->mm))
+		return -ESRCH;
+	walk->clear = flags & PAGETRAIL_CLEAR;
+	walk->survey = flags & PAGETRAIL_SURVEY;
+	walk->limit = limit;
+	walk->found = 0;
+	walk->cleared = false;
+	return 0;
+}
+
+static void end_walk(struct pagetrail_walk *walk)
+{
+	if (walk->cleared)
+		pagetrail_flush(walk->mm);
+	mmput(walk->mm);
+}
+
+static int scan(struct pagetrail_walk *walk, struct pagetrail_harvest *request,
+		u32 flags, u64 limit, void __user *user)
+{
+	int error;
+
+	if (!request->capacity || request->start > request->end ||
+	    !IS_ALIGNED(request->start | request->end, PMD_SIZE))
+		return -EINVAL;
+	if (!access_ok(u64_to_user_ptr(request->blocks),
+		       request->capacity * sizeof(struct pagetrail_block)))
+		return -EFAULT;
+	error = begin_walk(walk, flags, limit);
+	if (error)
+		return error;
+	error = harvest_range(walk, request);
+	request->resident = resident_pages(walk->mm);
+	end_walk(walk);
+	if (!error && copy_to_user(user, request, sizeof(*request)))
+		error = -EFAULT;
+	return error;
+}
+
 static int ioctl_harvest(struct session *session, void __user *user)
 {
-	struct pagetrail_walk *walk = &session->walk;
 	struct pagetrail_harvest request;
 	int error = read_argument(&request, sizeof(request), user);
 
 	if (error)
 		return error;
-	if (request.flags || !request.capacity || request.start > request.end ||
-	    !IS_ALIGNED(request.start | request.end, PMD_SIZE))
+	if (request.flags)
 		return -EINVAL;
-	if (!access_ok(u64_to_user_ptr(request.blocks),
-		       request.capacity * sizeof(struct pagetrail_block)))
-		return -EFAULT;
-	if (!walk->mm)
-		return -ENOTCONN;
-	if (!mmget_not_zero(walk->mm))
-		return -ESRCH;
-	walk->cleared = false;
-	error = harvest_range(walk, &request);
-	if (walk->cleared)
-		pagetrail_flush(walk->mm);
-	request.resident = resident_pages(walk->mm);
-	mmput(walk->mm);
+	return scan(&session->walk, &request, PAGETRAIL_CLEAR, U64_MAX, user);
+}
+
+static int ioctl_scan(struct session *session, void __user *user)
+{
+	struct pagetrail_scan request;
+	int error = read_argument(&request, sizeof(request), user);
+	u32 flags;
+
+	if (error)
+		return error;
+	flags = request.harvest.flags;
+	if (flags && flags != PAGETRAIL_CLEAR && flags != PAGETRAIL_SURVEY)
+		return -EINVAL;
+	return scan(&session->walk, &request.harvest, flags, request.limit,
+		    user);
+}
+
+static int sample_list(struct session *session,
+		       struct pagetrail_sample *request)
+{
+	struct pagetrail_table __user *list = u64_to_user_ptr(request->tables);
+	struct pagetrail_walk *walk = &session->walk;
+	int count;
+
+	request->done = 0;
+	do {
+		count = min_t(u32, request->count - request->done,
+			      SAMPLE_TABLES);
+		/* These can fault, so they must be outside the mmap lock. */
+		if (copy_from_user(session->tables, list + request->done,
+				   count * sizeof(*list)))
+			return -EFAULT;
+		count = pagetrail_sample_some(walk, session->tables, count);
+		if (count < 0)
+			return count;
+		if (copy_to_user(list + request->done, session->tables,
+				 count * sizeof(*list)))
+			return -EFAULT;
+		request->done += count;
+		cond_resched();
+	} while (request->done < request->count && walk->found < walk->limit &&
+		 !signal_pending(current));
+	return 0;
+}
+
+static int ioctl_sample(struct session *session, void __user *user)
+{
+	struct pagetrail_sample request;
+	int error = read_argument(&request, sizeof(request), user);
+
+	if (error)
+		return error;
+	if (request.flags & ~PAGETRAIL_CLEAR)
+		return -EINVAL;
+	error = begin_walk(&session->walk, request.flags, request.limit);
+	if (error)
+		return error;
+	error = sample_list(session, &request);
+	end_walk(&session->walk);
 	if (!error && copy_to_user(user, &request, sizeof(request)))
 		error = -EFAULT;
 	return error;
@@ -183,6 +276,10 @@ static long device_ioctl(struct file *file, unsigned int command,
 		error = ioctl_attach(session, user);
 	else if (command == PAGETRAIL_IOC_HARVEST)
 		error = ioctl_harvest(session, user);
+	else if (command == PAGETRAIL_IOC_SCAN)
+		error = ioctl_scan(session, user);
+	else if (command == PAGETRAIL_IOC_SAMPLE)
+		error = ioctl_sample(session, user);
 	mutex_unlock(&session->lock);
 	return error;
 }

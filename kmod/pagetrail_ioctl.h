@@ -12,7 +12,7 @@
 #include <linux/types.h>
 
 #define PAGETRAIL_DEVICE "/dev/pagetrail"
-#define PAGETRAIL_ABI_VERSION 1
+#define PAGETRAIL_ABI_VERSION 2
 
 struct pagetrail_version {
 	__u32 size;
@@ -54,9 +54,49 @@ struct pagetrail_harvest {
 	__u64 resident; /* out: pages in the whole address space */
 };
 
+/* Clear the bits that are reported, then flush. Without it nothing changes. */
+#define PAGETRAIL_CLEAR 1
+/*
+ * Report tables, not pages, and read no leaf table. A block then starts at a
+ * multiple of 1 GiB, and has a bit for each 2 MiB that has a leaf table or is
+ * part of a huge page. Several blocks may have one address.
+ */
+#define PAGETRAIL_SURVEY 2
+
+/* Since version 2: a harvest with choices. */
+struct pagetrail_scan {
+	struct pagetrail_harvest harvest; /* with at most one of the flags */
+	__u64 limit; /* stop at the table that brings this many set bits */
+};
+
+/* Some of the 512 pages that one leaf table maps. */
+struct pagetrail_table {
+	__u64 address; /* a multiple of 2 MiB */
+	__u64 watched[PAGETRAIL_BLOCK_PAGES / 64];
+	__u64 huge_pages; /* out: base pages in the huge page there, or 0 */
+	__u64 resident[PAGETRAIL_BLOCK_PAGES / 64]; /* out: of those watched */
+	__u64 accessed[PAGETRAIL_BLOCK_PAGES / 64]; /* out: likewise */
+};
+
+/*
+ * Since version 2: tests the watched pages of the listed tables, and visits no
+ * others. A huge page has one bit, which the first table in it takes. The call
+ * stops early at the limit or a signal.
+ */
+struct pagetrail_sample {
+	__u32 size;
+	__u32 flags;  /* 0 or PAGETRAIL_CLEAR */
+	__u64 tables; /* address of the list */
+	__u32 count;  /* of the list */
+	__u32 done;   /* out */
+	__u64 limit;  /* stop at the table that brings this many set bits */
+};
+
 #define PAGETRAIL_IOC_TYPE 0xb9
 #define PAGETRAIL_IOC_VERSION _IO(PAGETRAIL_IOC_TYPE, 0x40)
 #define PAGETRAIL_IOC_ATTACH _IO(PAGETRAIL_IOC_TYPE, 0x41)
 #define PAGETRAIL_IOC_HARVEST _IO(PAGETRAIL_IOC_TYPE, 0x42)
+#define PAGETRAIL_IOC_SCAN _IO(PAGETRAIL_IOC_TYPE, 0x48)
+#define PAGETRAIL_IOC_SAMPLE _IO(PAGETRAIL_IOC_TYPE, 0x49)
 
 #endif

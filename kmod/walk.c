@@ -1,16 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * The page-table walk. The kernel's own walker is not exported.
- *
- * The mmap lock keeps the upper tables of every live VMA. A leaf table can be
- * freed without it, but only after an RCU grace period, and only once its PMD
- * entry was cleared under the table's lock. A PMD table that hugetlb shares
- * between processes lasts while the file's i_mmap_rwsem is held.
+/* The walk over a range of addresses. The kernel's own walker is not exported.
  */
-#include <linux/hugetlb.h>
 #include <linux/mmap_lock.h>
 
-#include "compat.h"
+#include "entry.h"
 #include "walk.h"
 
 /* Work in one hold of the mmap lock, in upper entries looked at. */
@@ -24,40 +17,10 @@
 
 static_assert(PTRS_PER_PTE == PAGETRAIL_BLOCK_PAGES);
 
-/*
- * The CPU sets dirty bits without any lock, so a plain store could lose one,
- * and with it the target's data. @seen must be a present entry. If anything
- * but the CPU changes it, the bit is left alone.
- */
-static bool take_accessed(void *entry, u64 seen)
-{
-	while (seen & ENTRY_ACCESSED) {
-		u64 found = cmpxchg((u64 *)entry, seen, seen & ~ENTRY_ACCESSED);
-
-		if (found == seen)
-			return true;
-		if ((found ^ seen) & ~(u64)ENTRY_HARDWARE_BITS)
-			break;
-		seen = found;
-	}
-	return false;
-}
-
-/* The lock of the entry that maps @pfn keeps its folio. */
-static void return_evidence(unsigned long pfn)
-{
-	struct folio *folio;
-
-	if (!pfn_valid(pfn))
-		return;
-	folio = pfn_folio(pfn);
-	if (!is_zone_device_page(&folio->page) && folio_test_lru(folio))
-		folio_return_evidence(folio);
-}
-
 static bool is_full(const struct pagetrail_walk *walk)
 {
-	return walk->count == walk->capacity || walk->budget <= 0;
+	return walk->count == walk->capacity || walk->budget <= 0 ||
+	       walk->found >= walk->limit;
 }
 
 static struct pagetrail_block *new_block(struct pagetrail_walk *walk,
@@ -69,87 +32,46 @@ static struct pagetrail_block *new_block(struct pagetrail_walk *walk,
 	return block;
 }
 
-static void report_block(struct pagetrail_walk *walk)
+static void report_block(struct pagetrail_walk *walk, unsigned int set_bits)
 {
 	walk->count++;
-	walk->cleared = true;
+	walk->found += set_bits;
+	walk->cleared |= walk->clear;
 }
 
 static void report_huge(struct pagetrail_walk *walk, unsigned long address,
 			unsigned long size)
 {
 	new_block(walk, address & ~(size - 1))->huge_pages = size >> PAGE_SHIFT;
-	report_block(walk);
+	report_block(walk, 1);
 }
 
-static bool harvest_entries(pte_t *table, struct pagetrail_block *block)
+static void harvest_entries(pte_t *table, void *context)
 {
-	bool any = false;
-	unsigned int i;
+	struct pagetrail_walk *walk = context;
+	struct pagetrail_block *block = new_block(walk, walk->next);
+	unsigned int i, set_bits = 0;
 
 	for (i = 0; i < PTRS_PER_PTE; i++) {
-		pte_t pte = READ_ONCE(table[i]);
 		u64 bits = BIT_ULL(i % 64);
 
-		if (!(pte_val(pte) & ENTRY_ACCESSED) || !pte_present(pte) ||
-		    !take_accessed(&table[i], pte_val(pte)))
+		if (!test_pte(&table[i], walk->clear))
 			continue;
-		if (!pte_special(pte))
-			return_evidence(pte_pfn(pte));
 		/* The CPU may mark any one entry of a contiguous run. */
-		if (pte_in_run(pte))
+		if (pte_in_run(READ_ONCE(table[i])))
 			bits = GENMASK_ULL(PTE_RUN - 1, 0)
 			       << round_down(i % 64, PTE_RUN);
 		block->accessed[i / 64] |= bits;
-		any = true;
+		set_bits++;
 	}
-	return any;
+	if (set_bits)
+		report_block(walk, set_bits);
 }
 
-/* Apart from its mark, which comes and goes. */
-static bool is_same_table(pmd_t a, pmd_t b)
+static void harvest_table(struct pagetrail_walk *walk, pmd_t *entry)
 {
-	return !((pmd_val(a) ^ pmd_val(b)) & ~ENTRY_ACCESSED);
-}
-
-static bool is_table(pmd_t pmd)
-{
-	return pmd_present(pmd) && !pmd_leaf(pmd) && !pmd_bad(pmd);
-}
-
-static void harvest_table(struct pagetrail_walk *walk, pmd_t *entry,
-			  unsigned long address)
-{
-	struct pagetrail_block *block = new_block(walk, address);
-	spinlock_t *lock;
-	pmd_t pmd;
-
-	rcu_read_lock();
-	pmd = READ_ONCE(*entry);
-	if (is_table(pmd)) {
-		lock = pte_lockptr(walk->mm, &pmd);
-		spin_lock(lock);
-		if (is_same_table(pmd, READ_ONCE(*entry)) &&
-		    harvest_entries(pte_offset_kernel(&pmd, address), block))
-			report_block(walk);
-		spin_unlock(lock);
-	}
-	rcu_read_unlock();
+	with_table(walk->mm, entry, harvest_entries, walk);
 	walk->budget -= TABLE_COST;
-}
-
-/* Returns whether @entry was a huge page that had been accessed. */
-static bool harvest_huge_pmd(struct pagetrail_walk *walk, pmd_t *entry)
-{
-	spinlock_t *lock = pmd_lock(walk->mm, entry);
-	pmd_t pmd = READ_ONCE(*entry);
-	bool accessed = pmd_present(pmd) && pmd_leaf(pmd) &&
-			take_accessed(entry, pmd_val(pmd));
-
-	if (accessed)
-		return_evidence(pmd_pfn(pmd));
-	spin_unlock(lock);
-	return accessed;
 }
 
 static void clear_table_mark(struct pagetrail_walk *walk, pmd_t *entry)
@@ -177,11 +99,15 @@ static void visit_table(struct pagetrail_walk *walk, pmd_t *entry, pmd_t pmd,
 	bool has_mark = pmd_val(pmd) & ENTRY_ACCESSED;
 
 	if (!cpu_marks_tables()) {
-		harvest_table(walk, entry, address);
+		harvest_table(walk, entry);
 		return;
 	}
 	if (!has_mark && !(*marked & bit) && address < walk->visited_to)
 		return;
+	if (!walk->clear) {
+		harvest_table(walk, entry);
+		return;
+	}
 	wanted = has_mark ? *marked | bit : *marked & ~bit;
 	/* Reclaim under the mmap lock would stall the target. */
 	if (wanted != *marked &&
@@ -191,7 +117,7 @@ static void visit_table(struct pagetrail_walk *walk, pmd_t *entry, pmd_t pmd,
 		*marked = wanted;
 	if (*marked & bit)
 		clear_table_mark(walk, entry);
-	harvest_table(walk, entry, address);
+	harvest_table(walk, entry);
 }
 
 /* @size exceeds PMD_SIZE only for arm64's contiguous hugetlb pages. */
@@ -213,7 +139,7 @@ static void walk_pmds(struct pagetrail_walk *walk, pmd_t *entry,
 		if (is_table(pmd))
 			visit_table(walk, entry, pmd, walk->next, &marked);
 		else if (pmd_val(pmd) & ENTRY_ACCESSED)
-			accessed |= harvest_huge_pmd(walk, entry);
+			accessed |= test_huge_pmd(walk->mm, entry, walk->clear);
 		if (accessed && IS_ALIGNED(walk->next + PMD_SIZE, size)) {
 			report_huge(walk, walk->next, size);
 			accessed = false;
@@ -221,43 +147,46 @@ static void walk_pmds(struct pagetrail_walk *walk, pmd_t *entry,
 	}
 }
 
-static void harvest_huge_pud(struct pagetrail_walk *walk, pud_t *entry)
+/* Lists the 2 MiB stretches up to @end that map anything, within one PUD entry.
+ */
+static void survey_pud(struct pagetrail_walk *walk, pud_t pud,
+		       unsigned long end)
 {
-	spinlock_t *lock = pud_lock(walk->mm, entry);
-	pud_t pud = READ_ONCE(*entry);
+	struct pagetrail_block *block = new_block(walk, walk->next & PUD_MASK);
 
-	if (pud_present(pud) && pud_leaf(pud) &&
-	    take_accessed(entry, pud_val(pud)))
-		report_huge(walk, walk->next, PUD_SIZE);
-	spin_unlock(lock);
+	for (; walk->next < end; walk->next += PMD_SIZE, walk->budget--) {
+		unsigned int i = pmd_index(walk->next);
+
+		if (pud_leaf(pud) ||
+		    !pmd_none(READ_ONCE(*pmd_offset(&pud, walk->next))))
+			block->accessed[i / 64] |= BIT_ULL(i % 64);
+	}
+	walk->count++;
 }
 
-/*
- * Walks what one PUD entry maps. Returns the address to go on from if the way
- * down ends at an empty or huge entry, and otherwise 0.
- */
-static unsigned long walk_one_pud(struct pagetrail_walk *walk,
-				  unsigned long end, unsigned long size)
+/* Walks what one PUD entry maps, or passes over an empty entry above it. */
+static void walk_one_pud(struct pagetrail_walk *walk, unsigned long end,
+			 unsigned long size)
 {
-	unsigned long address = walk->next;
-	pgd_t *pgd = pgd_offset(walk->mm, address);
-	pud_t *entry, pud;
-	p4d_t *p4d;
+	pud_t *entry = find_pud(walk->mm, walk->next, &end), pud;
 
-	if (pgd_none(READ_ONCE(*pgd)))
-		return pgd_addr_end(address, end);
-	p4d = p4d_offset(pgd, address);
-	if (p4d_none(READ_ONCE(*p4d)))
-		return p4d_addr_end(address, end);
-	entry = pud_offset(p4d, address);
+	if (!entry) {
+		walk->next = end;
+		return;
+	}
 	pud = READ_ONCE(*entry);
-	if (pud_present(pud) && pud_leaf(pud))
-		harvest_huge_pud(walk, entry);
-	if (!pud_present(pud) || pud_leaf(pud) || pud_bad(pud))
-		return pud_addr_end(address, end);
-	walk_pmds(walk, pmd_offset(&pud, address), pud_addr_end(address, end),
-		  size);
-	return 0;
+	end = pud_addr_end(walk->next, end);
+	if (!pud_present(pud) || (!pud_leaf(pud) && pud_bad(pud))) {
+		walk->next = end;
+	} else if (walk->survey) {
+		survey_pud(walk, pud, end);
+	} else if (pud_leaf(pud)) {
+		if (test_huge_pud(walk->mm, entry, walk->clear))
+			report_huge(walk, walk->next, PUD_SIZE);
+		walk->next = end;
+	} else {
+		walk_pmds(walk, pmd_offset(&pud, walk->next), end, size);
+	}
 }
 
 /*
@@ -266,26 +195,17 @@ static unsigned long walk_one_pud(struct pagetrail_walk *walk,
  */
 static void walk_vma(struct pagetrail_walk *walk, struct vm_area_struct *vma)
 {
-	unsigned long end = min(ALIGN(vma->vm_end, PMD_SIZE), walk->end);
-	struct address_space *shared = NULL;
-	unsigned long size = PMD_SIZE;
+	unsigned long size = huge_size(vma);
+	unsigned long end = ALIGN(min(vma->vm_end, walk->end), size);
 
 	mmap_assert_locked(walk->mm);
-	if (is_vm_hugetlb_page(vma)) {
-		size = max(size, huge_page_size(hstate_vma(vma)));
-		end = ALIGN(end, size);
-		if (vma->vm_flags & VM_MAYSHARE)
-			shared = vma->vm_file->f_mapping;
-	}
-	if (shared)
-		i_mmap_lock_read(shared);
+	hold_shared_tables(vma);
 	walk->next = max(walk->next, vma->vm_start & PMD_MASK);
 	while (walk->next < end && !is_full(walk)) {
-		walk->next = walk_one_pud(walk, end, size) ?: walk->next;
+		walk_one_pud(walk, end, size);
 		walk->budget--;
 	}
-	if (shared)
-		i_mmap_unlock_read(shared);
+	release_shared_tables(vma);
 	walk->budget -= VMA_COST;
 }
 
@@ -307,7 +227,7 @@ int pagetrail_walk_some(struct pagetrail_walk *walk)
 	}
 	mmap_read_unlock(walk->mm);
 	walk->next = min(walk->next, walk->end);
-	if (start <= walk->visited_to)
+	if (walk->clear && start <= walk->visited_to)
 		walk->visited_to = max(walk->visited_to, walk->next);
 	return 0;
 }

@@ -17,12 +17,14 @@ struct pagetrail_walk {
 	unsigned long next, end;
 	unsigned int count, capacity;
 	int budget;
+	u64 found, limit;   /* set bits so far, and at which to stop */
+	bool clear, survey; /* as the flags of the same names */
 	bool cleared;
 	struct pagetrail_block blocks[WALK_BLOCKS];
 };
 
 /*
- * Harvests from walk->next into walk->blocks, for one short hold of the mmap
+ * Scans from walk->next into walk->blocks, for one short hold of the mmap
  * lock. The caller holds mm_users, and flushes if walk->cleared gets set.
  */
 int pagetrail_walk_some(struct pagetrail_walk *walk);

@@ -150,11 +150,11 @@ class Replay(Case):
     def test_recording_a_replay_of_redis_gives_its_working_sets(self):
         server, load = self.start_redis()
         time.sleep(0.5)
-        self.call("record", "-p", server.pid, "-d", "10s", "-o", "redis")
+        self.call("record", "-p", server.pid, "-i", "100ms", "-d", "10s", "-o", "redis")
         load.kill()
         replay = self.start(PAGETRAIL, "replay", "redis")
         self.assertIn(b"replaying", replay.stderr.readline())
-        self.call("record", "-p", replay.pid, "-o", "replayed")
+        self.call("record", "-p", replay.pid, "-i", "100ms", "-o", "replayed")
         curves = [
             self.json("sim", name, "--policy", "ws", "--windows", "100ms,500ms,1s,2s")
             for name in ("redis", "replayed")

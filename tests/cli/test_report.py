@@ -92,7 +92,7 @@ class Figures(Case):
     @needs_backend
     def test_a_live_workload_with_known_phases(self):
         target = self.start_workload("phases", "pages=20000", "hot=2000", "ms=1500")
-        recorder = self.start_recorder("-p", target.pid, "-o", "trace")
+        recorder = self.start_recorder("-p", target.pid, "-i", "100ms", "-o", "trace")
         target.stdin.write(b"\n")
         target.stdin.flush()
         time.sleep(4.5)

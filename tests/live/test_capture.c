@@ -211,7 +211,7 @@ static void pages_touched_once_appear_and_do_not_stay_hot(void **state)
 	const struct seen *seen;
 	uint64_t total = 0;
 
-	assert_true(least_loss("", "", 0.001, &seen) <= (backend_is("kmod") ? 0 : 0.001));
+	assert_true(least_loss("", "-i 100ms", 0.001, &seen) <= (backend_is("kmod") ? 0 : 0.001));
 	for (size_t i = 0; backend_is("kmod") && i < seen->snapshots; i++)
 		total += seen->in_region[i];
 	/* An instruction that is interrupted after its table walk touches its page again. */
@@ -221,7 +221,7 @@ static void pages_touched_once_appear_and_do_not_stay_hot(void **state)
 static void what_clear_refs_loses_is_covered_by_the_blind_time(void **state)
 {
 	const struct seen *seen;
-	double lost = touch_once("kind=shared stride=769", "--write-protect", &seen);
+	double lost = touch_once("kind=shared stride=769", "-i 100ms --write-protect", &seen);
 
 	printf("# lost %.3f%%, blind for %.3f%%\n", 100 * lost,
 	       100 * (double)seen->blind_ns / (double)seen->length_ns);
@@ -233,7 +233,7 @@ static void pausing_loses_nothing(void **state)
 {
 	const struct seen *seen;
 	double goal = bits_are_stolen() ? 0.001 : 0;
-	double lost = least_loss("kind=shared stride=769", "--pause --write-protect", goal, &seen);
+	double lost = least_loss("kind=shared stride=769", "-i 100ms --pause --write-protect", goal, &seen);
 
 	assert_true(seen->paused > 0);
 	assert_true(lost <= goal || seen->paused < seen->snapshots);

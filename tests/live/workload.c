@@ -3,6 +3,7 @@
  * prints their address, and then runs the mode:
  *
  *   loop      writes `hot` pages, `stride` apart, for ever
+ *   count     as loop, and counts its rounds of 512 pages in the file `counter`
  *   once      after a line of input, touches each page once, `rate` a second
  *   phases    loops over `hot` pages for `ms`, then over the next 2 * `hot`, for ever
  *   latency   as loop, for `ms`, and prints its throughput and its worst waits
@@ -28,6 +29,7 @@
 #include <unistd.h>
 
 #define EXIT_UNSUPPORTED 77
+#define PAGEMAP_EXCLUSIVE (UINT64_C(1) << 56)
 #define READ_WRITE (PROT_READ | PROT_WRITE)
 
 static char **arguments;
@@ -90,6 +92,20 @@ static char *reserve(size_t bytes)
 	return wide + alignment - (uintptr_t)wide % alignment;
 }
 
+/* Some kernels answer a read with a page of the process's own, which pagemap calls exclusive. */
+static bool maps_zero_page(const volatile char *page)
+{
+	int fd = open("/proc/self/pagemap", O_RDONLY);
+	uint64_t entry = 0;
+
+	(void)*page;
+	require(pread(fd, &entry, sizeof(entry), (off_t)((uintptr_t)page / PAGE * sizeof(entry))) >
+			0,
+		"pagemap");
+	close(fd);
+	return !(entry & PAGEMAP_EXCLUSIVE);
+}
+
 static void map_region(void)
 {
 	size_t bytes = pages * PAGE, spacing = number("spacing", 1);
@@ -115,6 +131,8 @@ static void map_region(void)
 	for (size_t page = 0; !is_kind("zero") && page < pages; page += spacing)
 		memory[page * PAGE] = 1;
 	if (is_kind("locked") && mlock(memory, bytes) < 0)
+		exit(EXIT_UNSUPPORTED);
+	if (is_kind("zero") && !maps_zero_page(memory))
 		exit(EXIT_UNSUPPORTED);
 	region = memory;
 }
@@ -176,6 +194,19 @@ static int run_loop(void)
 	if (number("orphan", 0))
 		pthread_exit(NULL);
 	return loop(NULL) != NULL;
+}
+
+static int run_count(void)
+{
+	int fd = open(setting("counter", ""), O_RDWR | O_CREAT, 0600);
+	volatile uint64_t *rounds;
+
+	require(fd >= 0 && ftruncate(fd, PAGE) == 0, "counter");
+	rounds = mmap(NULL, PAGE, READ_WRITE, MAP_SHARED, fd, 0);
+	require(rounds != MAP_FAILED, "mmap");
+	for (size_t first = 0;; first = first + 512 < hot ? first + 512 : 0, ++*rounds)
+		touch(first, MIN(512, hot - first), 1);
+	return 0;
 }
 
 /* With an odd stride and a power of two of pages, the order is scattered but still covers each
@@ -268,7 +299,8 @@ int main(int argc, char **argv)
 		int (*run)(void);
 	} modes[] = { { "loop", run_loop },	    { "once", run_once },
 		      { "phases", run_phases },	    { "latency", run_latency },
-		      { "pressure", run_pressure }, { "churn", run_churn } };
+		      { "pressure", run_pressure }, { "churn", run_churn },
+		      { "count", run_count } };
 
 	arguments = argv;
 	pages = number("pages", 4096);

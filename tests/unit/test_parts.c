@@ -102,7 +102,7 @@ static struct pagetrail_snapshot advance(struct schedule *schedule, uint64_t sta
 {
 	struct pagetrail_snapshot snapshot = { 0 };
 
-	schedule_advance(schedule, start, end, &snapshot);
+	schedule_advance(schedule, start, end, false, &snapshot);
 	return snapshot;
 }
 
@@ -121,16 +121,19 @@ static void a_delay_is_recorded_and_does_not_shift_the_clock(void **state)
 	assert_int_equal(snapshot.interval_ns, 70);
 }
 
-static void an_overhead_limit_stretches_the_interval(void **state)
+static void a_snapshot_that_the_budget_held_up_restarts_the_clock(void **state)
 {
-	struct schedule schedule = { .interval_ns = 100, .max_overhead = 0.125 };
+	struct schedule schedule = { .interval_ns = 100 };
+	struct pagetrail_snapshot held = { 0 }, barely_held = { 0 };
 
 	schedule_start(&schedule, 0);
-	advance(&schedule, 100, 150);
-	assert_int_equal(schedule.due_ns, 500);
-	assert_int_equal(advance(&schedule, 500, 501).flags, PAGETRAIL_STRETCHED);
-	assert_int_equal(schedule.due_ns, 600);
-	assert_int_equal(advance(&schedule, 600, 601).flags, 0);
+	schedule_advance(&schedule, 530, 531, true, &held);
+	assert_int_equal(held.flags, PAGETRAIL_STRETCHED);
+	assert_int_equal(schedule.due_ns, 630);
+	schedule_advance(&schedule, 635, 636, true, &barely_held);
+	assert_int_equal(barely_held.flags, 0);
+	assert_int_equal(barely_held.skipped, 0);
+	assert_int_equal(schedule.due_ns, 730);
 }
 
 int main(void)
@@ -142,7 +145,7 @@ int main(void)
 		cmocka_unit_test(units_are_parsed_strictly),
 		cmocka_unit_test(unsafe_text_is_escaped),
 		cmocka_unit_test(a_delay_is_recorded_and_does_not_shift_the_clock),
-		cmocka_unit_test(an_overhead_limit_stretches_the_interval),
+		cmocka_unit_test(a_snapshot_that_the_budget_held_up_restarts_the_clock),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

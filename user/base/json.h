@@ -16,6 +16,22 @@ static inline json_t *json_count(uint64_t count)
 	return json_integer((json_int_t)count);
 }
 
+/* For building an object from a table, with each key beside its value. */
+struct json_member {
+	const char *key;
+	json_t *value;
+};
+
+/* Takes over the values. */
+static inline json_t *json_from_members(const struct json_member *members, size_t count)
+{
+	json_t *object = json_object();
+
+	for (size_t i = 0; i < count; i++)
+		json_object_set_new(object, members[i].key, members[i].value);
+	return object;
+}
+
 /* These take over the value. NULL, which jansson returns when memory runs out, is a failure. */
 static inline int json_put(json_t *object, const char *key, json_t *value)
 {

@@ -133,6 +133,18 @@ struct label show_bytes(double bytes)
 	return show_scaled(bytes, names[i]);
 }
 
+struct label show_percent(double share)
+{
+	struct label label;
+
+	snprintf(label.text, sizeof(label.text),
+		 share >= 0.0995  ? "%.0f%%"
+		 : share >= 0.001 ? "%.2g%%"
+				  : "%.2f%%",
+		 100 * share);
+	return label;
+}
+
 struct label show_duration(uint64_t ns)
 {
 	const struct unit *unit = time_units;

@@ -19,6 +19,8 @@ bool is_bare_number(const char *text);
 
 struct label show_count(uint64_t count);
 struct label show_bytes(double bytes);
+/* 0.05 is "5%". */
+struct label show_percent(double share);
 struct label show_duration(uint64_t ns);
 
 #endif

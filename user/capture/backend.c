@@ -19,16 +19,18 @@ bool backend_name_is_known(const char *name)
 int backend_open(const struct backend_options *options, struct backend **backend)
 {
 	bool any = !options->name || !strcmp(options->name, "auto");
+	struct prices prices;
 	int error = -ENOENT;
 
 	if (sysconf(_SC_PAGESIZE) != PAGE_BYTES)
 		return fail(ENOTSUP, "recording needs a kernel with 4 KiB pages");
+	TRY(prices_measure(&prices));
 	for (size_t i = 0; error < 0 && i < ARRAY_SIZE(types); i++) {
 		if (!any && strcmp(options->name, types[i]->name) != 0)
 			continue;
 		error = types[i]->open(options, backend);
 		if (!error)
-			**backend = (struct backend){ types[i], *options };
+			**backend = (struct backend){ types[i], *options, prices };
 	}
 	return error;
 }
@@ -39,17 +41,22 @@ void backend_close(struct backend *backend)
 		backend->type->close(backend);
 }
 
-int harvest_add(struct harvest *harvest, uint64_t address, uint64_t huge_pages,
-		const unsigned long long *accessed)
+void slice_reset(struct slice *slice)
 {
-	uint64_t page = address >> PAGE_SHIFT;
+	*slice = (struct slice){ .found = slice->found, .left_set = slice->left_set };
+	reading_clear(&slice->found);
+	slice->left_set.n = 0;
+}
 
-	if (huge_pages) {
-		TRY(pageset_add_run(&harvest->huge, page / PAGETRAIL_HUGE_PAGES,
-				    huge_pages / PAGETRAIL_HUGE_PAGES));
-		return pageset_add_run(&harvest->accessed, page, huge_pages);
-	}
-	for (size_t i = 0; i < PAGETRAIL_HUGE_PAGES / 64; i++)
-		TRY(pageset_add_word(&harvest->accessed, page / 64 + i, accessed[i]));
-	return 0;
+void slice_free(struct slice *slice)
+{
+	reading_free(&slice->found);
+	free(slice->left_set.v);
+}
+
+uint64_t slice_bit_limit(const struct slice *slice, double bit_ns)
+{
+	return slice->allowance_ns == UNLIMITED
+		       ? UNLIMITED
+		       : 1 + (uint64_t)((double)slice->allowance_ns / bit_ns);
 }

@@ -67,6 +67,17 @@ bool kernel_drain_lru(void)
 	return syscall(SYS_move_pages, 0, 0, NULL, &node, NULL, 0) == 0;
 }
 
+bool kernel_runs_damon(void)
+{
+	return any_is_enabled("/sys/kernel/mm/damon/admin/kdamonds/*/state", "off", NULL) ||
+	       any_is_enabled("/sys/module/damon_*/parameters/enabled", "N", NULL);
+}
+
+bool kernel_has_mglru(void)
+{
+	return is_enabled("/sys/kernel/mm/lru_gen/enabled", "0x0000");
+}
+
 struct kernel_facts kernel_probe(void)
 {
 	return (struct kernel_facts){
@@ -74,10 +85,8 @@ struct kernel_facts kernel_probe(void)
 		.has_small_thp =
 			any_is_enabled("/sys/kernel/mm/transparent_hugepage/hugepages-*kB/enabled",
 				       "[never]", "-2048kB"),
-		.runs_damon = any_is_enabled("/sys/kernel/mm/damon/admin/kdamonds/*/state", "off",
-					     NULL) ||
-			      any_is_enabled("/sys/module/damon_*/parameters/enabled", "N", NULL),
-		.has_mglru = is_enabled("/sys/kernel/mm/lru_gen/enabled", "0x0000"),
+		.runs_damon = kernel_runs_damon(),
+		.has_mglru = kernel_has_mglru(),
 		.can_advise = has_capability(CAP_SYS_NICE),
 		.has_modules = access("/proc/modules", F_OK) == 0,
 		.is_locked_down = is_enabled("/sys/kernel/security/lockdown", "[none]"),

@@ -16,6 +16,8 @@ struct kernel_facts {
 };
 
 struct kernel_facts kernel_probe(void);
+bool kernel_runs_damon(void);
+bool kernel_has_mglru(void);
 /* Puts newly faulted pages on the LRU lists, on every CPU. Returns whether that worked. */
 bool kernel_drain_lru(void);
 

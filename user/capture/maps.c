@@ -7,6 +7,7 @@
 #include <linux/magic.h>
 #include <stdio.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -22,27 +23,28 @@ struct scan {
 	VEC(char *) build_ids;
 };
 
-/* "start-end perms offset major:minor inode path". Returns the device's major number, or -1. */
-static long parse_line(char *at, struct pagetrail_mapping *mapping, struct region *region)
+/* "start-end perms offset major:minor inode path". Returns false if the line is malformed. */
+static bool parse_line(char *at, struct pagetrail_mapping *mapping, struct pagetrail_object *object)
 {
-	long major;
+	unsigned long major, minor;
 
 	mapping->start = strtoull(at, &at, 16);
 	mapping->end = strtoull(at + (*at == '-'), &at, 16);
 	if (strnlen(at, 6) < 6)
-		return -1;
+		return false;
 	mapping->permissions = (at[1] == 'r') * PAGETRAIL_READ | (at[2] == 'w') * PAGETRAIL_WRITE |
 			       (at[3] == 'x') * PAGETRAIL_EXECUTE |
 			       (at[4] == 's') * PAGETRAIL_SHARED;
 	mapping->offset = strtoull(at + 5, &at, 16);
-	major = strtol(at, &at, 16);
-	at += strcspn(at + 1, " ") + 1;
-	region->inode = strtoull(at, &at, 10);
+	major = strtoul(at, &at, 16);
+	minor = strtoul(at + (*at == ':'), &at, 16);
+	object->device = makedev(major, minor);
+	object->inode = strtoull(at, &at, 10);
 	at += strspn(at, " ");
 	at[strnlen(at, PATH_LENGTH_MAX)] = 0;
 	mapping->path = at;
 	mapping->build_id = "";
-	return major;
+	return true;
 }
 
 /*
@@ -98,44 +100,43 @@ static int read_build_id(struct scan *scan, struct pagetrail_mapping *mapping, u
 	return mapping->build_id ? 0 : fail_memory();
 }
 
-static int describe(struct scan *scan, struct pagetrail_mapping *mapping, struct region *region,
-		    long major)
+static int describe(struct scan *scan, struct pagetrail_mapping *mapping,
+		    struct pagetrail_object object, struct region *region)
 {
 	const struct pagetrail_space *old = scan->old->space;
 	const struct pagetrail_mapping *before = old ? space_find(old, mapping->start) : NULL;
 
-	if (!region->inode && *mapping->path != '/') {
+	if (!object.inode && *mapping->path != '/') {
 		region->kind =
 			!strncmp(mapping->path, "[v", 2) || !strcmp(mapping->path, "[uprobes]")
 				? REGION_KERNEL
 				: REGION_ANONYMOUS;
 		return 0;
 	}
-	if (before && scan->old->regions.v[before - old->mappings].inode == region->inode &&
+	if (before && old->objects[before - old->mappings].inode == object.inode &&
 	    before->permissions == mapping->permissions && !strcmp(before->path, mapping->path)) {
 		region->kind = scan->old->regions.v[before - old->mappings].kind;
 		mapping->build_id = before->build_id;
 		return 0;
 	}
-	region->kind =
-		!major && is_hugetlb(scan, mapping, region->inode) ? REGION_HUGETLB : REGION_FILE;
-	return mapping->permissions & PAGETRAIL_EXECUTE
-		       ? read_build_id(scan, mapping, region->inode)
-		       : 0;
+	region->kind = !major(object.device) && is_hugetlb(scan, mapping, object.inode)
+			       ? REGION_HUGETLB
+			       : REGION_FILE;
+	return mapping->permissions & PAGETRAIL_EXECUTE ? read_build_id(scan, mapping, object.inode)
+							: 0;
 }
 
 /* Only code is opened. The other segments of a binary lie on either side of it. */
 static void spread_build_ids(struct scan *scan)
 {
 	struct pagetrail_mapping *mappings = scan->mappings.v;
+	const struct pagetrail_object *objects = scan->mappings.objects.v;
 
 	for (size_t i = 1; i < scan->mappings.n; i++)
-		if (!*mappings[i].build_id &&
-		    scan->regions.v[i].inode == scan->regions.v[i - 1].inode)
+		if (!*mappings[i].build_id && objects[i].inode == objects[i - 1].inode)
 			mappings[i].build_id = mappings[i - 1].build_id;
 	for (size_t i = scan->mappings.n; i-- > 1;)
-		if (!*mappings[i - 1].build_id &&
-		    scan->regions.v[i].inode == scan->regions.v[i - 1].inode)
+		if (!*mappings[i - 1].build_id && objects[i].inode == objects[i - 1].inode)
 			mappings[i - 1].build_id = mappings[i].build_id;
 }
 
@@ -148,15 +149,16 @@ static int parse_all(struct scan *scan)
 	     line = strtok_r(NULL, "\n", &rest)) {
 		struct pagetrail_mapping mapping;
 		struct region region = { 0 };
-		long major = parse_line(line, &mapping, &region);
+		struct pagetrail_object object;
+		bool is_sound = parse_line(line, &mapping, &object);
 
 		/* The file is not read in one piece, so a changing mapping can overlap the last. */
 		mapping.start = MAX(mapping.start, floor);
-		if (major < 0 || mapping.end <= mapping.start || (int64_t)mapping.start < 0)
+		if (!is_sound || mapping.end <= mapping.start || (int64_t)mapping.start < 0)
 			continue;
 		floor = mapping.end;
-		TRY(describe(scan, &mapping, &region, major));
-		TRY(vec_push(&scan->mappings, mapping));
+		TRY(describe(scan, &mapping, object, &region));
+		TRY(mappings_add(&scan->mappings, mapping, object));
 		TRY(vec_push(&scan->regions, region));
 	}
 	spread_build_ids(scan);
@@ -184,8 +186,7 @@ static int refresh(struct maps *maps, struct scan *scan, const struct pagetrail_
 	TRY(vec_append(&maps->text, scan->text.v, scan->text.n + 1));
 	maps->has_kvm = strstr(maps->text.v, "anon_inode:kvm-vcpu");
 	TRY(parse_all(scan));
-	model.mappings = scan->mappings.v;
-	model.mapping_count = scan->mappings.n;
+	mappings_lend(&scan->mappings, &model);
 	TRY(space_new(&model, &space));
 	space_release(maps->space);
 	maps->space = space;
@@ -202,15 +203,9 @@ int maps_refresh(struct maps *maps, int directory, const struct pagetrail_space 
 		free(*id);
 	free(scan.build_ids.v);
 	free(scan.text.v);
-	free(scan.mappings.v);
+	mappings_free(&scan.mappings);
 	free(scan.regions.v);
 	return error == -ENOENT ? -ESRCH : error;
-}
-
-/* The bits of the word at `base` that stand for pages below `limit`. */
-static uint64_t bits_below(uint64_t base, uint64_t limit)
-{
-	return limit >= base + 64 ? UINT64_MAX : (UINT64_C(1) << subtract_or_zero(limit, base)) - 1;
 }
 
 int maps_classify(const struct maps *maps, const struct pageset *pages,
@@ -228,10 +223,11 @@ int maps_classify(const struct maps *maps, const struct pageset *pages,
 			first++;
 		for (size_t i = first; i < count && mappings[i].start >> PAGE_SHIFT < base + 64;
 		     i++)
-			TRY(pageset_add_word(
-				&kinds[maps->regions.v[i].kind], word->index,
-				word->bits & bits_below(base, mappings[i].end >> PAGE_SHIFT) &
-					~bits_below(base, mappings[i].start >> PAGE_SHIFT)));
+			TRY(pageset_add_word(&kinds[maps->regions.v[i].kind], word->index,
+					     word->bits &
+						     pageword_mask(word->index,
+								   mappings[i].start >> PAGE_SHIFT,
+								   mappings[i].end >> PAGE_SHIFT)));
 	}
 	return 0;
 }

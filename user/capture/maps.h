@@ -18,7 +18,6 @@ enum region_kind {
 
 struct region {
 	enum region_kind kind;
-	uint64_t inode;
 };
 
 struct regions {

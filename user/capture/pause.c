@@ -20,7 +20,8 @@
 
 struct pause {
 	struct roster *roster;
-	struct backend *backend;
+	int (*work)(void *context);
+	void *context;
 	struct map seized;
 	struct u64s stopping, threads;
 	pid_t tracer;
@@ -98,14 +99,16 @@ static void *trace(void *argument)
 	pause->tracer = gettid();
 	pause->error = stop_all(pause);
 	if (!pause->error)
-		pause->error = roster_harvest(pause->roster, pause->backend, false);
+		pause->error = pause->work(pause->context);
 	snprintf(pause->message, sizeof(pause->message), "%s", last_error());
 	return NULL;
 }
 
-int harvest_paused(struct roster *roster, struct backend *backend, bool *paused)
+int run_paused(struct roster *roster, int (*work)(void *context), void *context, bool *paused)
 {
-	struct pause pause = { .roster = roster, .backend = backend, .complete = true };
+	struct pause pause = {
+		.roster = roster, .work = work, .context = context, .complete = true
+	};
 	pthread_t tracer;
 
 	errno = pthread_create(&tracer, NULL, trace, &pause);

@@ -4,7 +4,7 @@
 
 #include "capture/roster.h"
 
-/* Runs roster_harvest() while every thread is stopped. *paused says whether all were. */
-int harvest_paused(struct roster *roster, struct backend *backend, bool *paused);
+/* Runs `work` while every thread of the roster is stopped. *paused says whether all were. */
+int run_paused(struct roster *roster, int (*work)(void *context), void *context, bool *paused);
 
 #endif

@@ -14,9 +14,12 @@ enum {
 	STAT_FLAGS = 9,
 	STAT_MINOR_FAULTS = 10,
 	STAT_MAJOR_FAULTS = 12,
+	STAT_USER_TIME = 14,
+	STAT_SYSTEM_TIME = 15,
 	STAT_THREADS = 20,
 	STAT_START_TIME = 22,
 	STAT_VIRTUAL_SIZE = 23,
+	STAT_RESIDENT = 24,
 	STAT_CODE = 26,
 	STAT_STACK = 28,
 };
@@ -66,6 +69,9 @@ static int parse_stat(char *text, struct proc_stat *stat)
 	stat->parent = (pid_t)fields[STAT_PARENT];
 	stat->is_kernel_thread = fields[STAT_FLAGS] & PF_KTHREAD;
 	stat->faults = fields[STAT_MINOR_FAULTS] + fields[STAT_MAJOR_FAULTS];
+	stat->cpu_ns = (fields[STAT_USER_TIME] + fields[STAT_SYSTEM_TIME]) *
+		       (SECOND / sysconf(_SC_CLK_TCK));
+	stat->resident_pages = fields[STAT_RESIDENT];
 	stat->threads = fields[STAT_THREADS];
 	stat->start_time = fields[STAT_START_TIME];
 	stat->virtual_size = fields[STAT_VIRTUAL_SIZE];

@@ -20,8 +20,10 @@ struct proc_stat {
 	pid_t parent;
 	bool is_kernel_thread;
 	uint64_t faults, threads;
-	uint64_t start_time; /* clock ticks since boot */
-	uint64_t virtual_size;
+	uint64_t start_time;   /* clock ticks since boot */
+	uint64_t cpu_ns;       /* of all its threads, in whole clock ticks */
+	uint64_t virtual_size; /* bytes */
+	uint64_t resident_pages;
 	uint64_t code, stack; /* where they start; both change at an exec, and 0 means no image */
 };
 

@@ -6,6 +6,10 @@
 #include "capture/launch.h"
 #include "store/collector.h"
 
+#define SAMPLE_AUTO UINT64_MAX
+/* The limit on overhead, in CPUs, where one is needed and none is given. */
+#define DEFAULT_MAX_OVERHEAD 0.05
+
 struct record_options {
 	struct u64s pids;
 	char *const *command;
@@ -13,20 +17,22 @@ struct record_options {
 	bool no_children, pause;
 	bool terminate; /* send the command SIGTERM if it outlives the recording */
 	uint64_t duration_ns;
-	double max_overhead;
+	double max_overhead; /* in CPUs, for the target and the recorder together; 0 for no limit */
+	uint64_t sample;     /* N or SAMPLE_AUTO; 0 or 1 for every page */
 	enum order order;
 	uint64_t seed;
 	struct backend_options backend;
 	struct archive_options output;
 	const char *full_path, *metrics_path;
 	/* Optional. */
-	void (*on_start)(const char *backend, size_t processes);
-	void (*on_progress)(const struct progress *progress);
+	void (*on_start)(const char *backend, size_t processes, uint64_t sample);
+	void (*on_progress)(const struct progress *progress, uint64_t elapsed_ns);
 };
 
 struct record_result {
 	struct progress progress;
 	uint64_t longest_stall_ns;
+	char advice[ERROR_MAX]; /* if the budget left too few snapshots, what to try */
 	struct command command;
 };
 

@@ -195,80 +195,106 @@ static uint32_t free_space_id(const struct roster *roster)
 	for (uint32_t id = roster->next_space % SPACE_IDS;; id = (id + 1) % SPACE_IDS) {
 		bool used = false;
 
-		vec_for_each(target, &roster->targets)
-			used |= (*target)->backend && (*target)->space_id == id;
+		vec_for_each(observation, &roster->observations)
+			used |= (*observation)->space_id == id;
 		if (!used)
 			return id;
 	}
 }
 
-static int attach(struct roster *roster, struct target *target, struct backend *backend)
+static int attach(struct roster *roster, struct target *target)
 {
-	uint32_t id = free_space_id(roster);
+	struct observation *observation;
+	int error;
 
+	if (!target_update(target))
+		return -ESRCH;
 	vec_for_each(other, &roster->targets)
 		if ((*other)->backend && target_shares_memory(target, *other))
 			return -ESRCH;
-	TRY(target_attach(target, backend, id));
-	roster->next_space = id + 1;
+	TRY(vec_reserve(&roster->observations, roster->observations.n + 1));
+	observation = calloc(1, sizeof(*observation));
+	if (!observation)
+		return fail_memory();
+	observation->space_id = free_space_id(roster);
+	observation->bits_per_sampled = 1;
+	observation->cursor = roster->is_mid_round && !target->is_in_round ? PAGES_END : 0;
+	error = target_attach(target, roster->backend, observation);
+	if (error < 0) {
+		observation_free(observation);
+		return error;
+	}
+	roster->observations.v[roster->observations.n++] = observation;
+	roster->next_space = observation->space_id + 1;
 	return 0;
+}
+
+int roster_mark_stale(struct roster *roster, struct target *target)
+{
+	reading_clear(&roster->reading);
+	if (!target->needs_baseline)
+		return 0;
+	TRY(target->backend->type->look(target->backend, target, target_scope(target),
+					&roster->reading));
+	target->needs_baseline = false;
+	return observation_mark_stale(target->observation, &target->maps, &roster->reading);
+}
+
+static int visit_once(struct roster *roster, struct target *target, bool is_urgent,
+		      int (*visit)(void *context, struct target *target), void *context)
+{
+	if (!target->backend)
+		TRY(attach(roster, target));
+	TRY(target_refresh(target, is_urgent));
+	TRY(target_sample(target, roster->rule, is_urgent, &target->sample));
+	if (!roster->is_starting)
+		TRY(roster_mark_stale(roster, target));
+	return visit ? visit(context, target) : 0;
 }
 
 /* An exec can show itself only by failing the first attempt. */
-static int harvest_one(struct roster *roster, struct target *target, struct backend *backend)
+int roster_visit(struct roster *roster, struct target *target, bool is_urgent,
+		 int (*visit)(void *context, struct target *target), void *context)
 {
-	int error = -ESRCH;
+	int error = target->is_ignored ? 0 : -ESRCH;
 
 	for (int attempt = 0; attempt < 2 && error == -ESRCH; attempt++) {
-		if (!target->backend && !target_update(target))
-			break;
-		error = target->backend ? 0 : attach(roster, target, backend);
+		bool was_attached = target->backend;
+
+		error = visit_once(roster, target, is_urgent, visit, context);
 		if (error < 0)
+			target_detach(target);
+		if (!was_attached)
 			break;
-		error = target_harvest(target);
+		/* All that a new image touches, it touches during the recording. */
+		target->needs_baseline &= error != -ESRCH;
 	}
-	target->harvested = !error && !target->needs_baseline;
-	target->needs_baseline = false;
-	return error == -ESRCH ? 0 : error;
-}
-
-static int compare_spaces(const void *a, const void *b)
-{
-	const struct target *left = *(struct target *const *)a, *right = *(struct target *const *)b;
-
-	return left->backend && right->backend ? compare_u64(left->space_id, right->space_id)
-					       : !left->backend - !right->backend;
-}
-
-int roster_harvest(struct roster *roster, struct backend *backend, bool baselines_only)
-{
-	vec_for_each(each, &roster->targets) {
-		struct target *target = *each;
-		int error;
-
-		target->harvested = false;
-		if (target->is_ignored || (baselines_only && !target->needs_baseline))
-			continue;
-		error = harvest_one(roster, target, backend);
-		if (error == -ENOMEM ||
-		    (error < 0 && (baselines_only || (roster->targets.n == 1 && !roster->cgroup))))
-			return error;
-		if (error < 0) {
-			notice("leaving out a process: %s", last_error());
-			target->is_ignored = true;
-		}
-	}
-	if (roster->targets.n)
-		qsort(roster->targets.v, roster->targets.n, sizeof(struct target *),
-		      compare_spaces);
+	if (error >= 0 || error == -ESRCH)
+		return 0;
+	if (error == -ENOMEM || roster->is_starting || (roster->targets.n == 1 && !roster->cgroup))
+		return error;
+	notice("leaving out a process: %s", last_error());
+	target->is_ignored = true;
 	return 0;
 }
 
-void roster_peek(struct roster *roster)
+int roster_thin(struct roster *roster, uint64_t one_in)
 {
+	uint64_t factor = one_in / roster->rule.one_in;
+
+	roster->rule.one_in = one_in;
 	vec_for_each(target, &roster->targets)
-		if ((*target)->backend)
-			(*target)->backend->type->peek((*target)->backend, *target);
+		TRY(roster_visit(roster, *target, true, NULL, NULL));
+	vec_for_each(observation, &roster->observations) {
+		const struct pageset *pages = NULL;
+
+		vec_for_each(target, &roster->targets)
+			if ((*target)->observation == *observation &&
+			    (*target)->maps.space == (*observation)->latest)
+				pages = &(*target)->sample.pages;
+		TRY(observation_thin(*observation, roster->rule, factor, pages));
+	}
+	return 0;
 }
 
 bool roster_is_live(const struct roster *roster)
@@ -283,7 +309,11 @@ void roster_free(struct roster *roster)
 {
 	vec_for_each(target, &roster->targets)
 		target_close(*target);
+	vec_for_each(observation, &roster->observations)
+		observation_free(*observation);
 	free(roster->targets.v);
+	free(roster->observations.v);
+	reading_free(&roster->reading);
 }
 
 int cgroup_resolve(const char *name, char **path)

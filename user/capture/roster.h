@@ -10,8 +10,15 @@ struct roster {
 	const char *cgroup;
 	bool adopts_orphans; /* our own children are descendants of the command */
 	uint32_t next_space;
+	struct backend *backend;
+	struct sample_rule rule;
 
 	VEC(struct target *) targets;
+	struct observations
+		observations; /* of attached targets, and of those that have since ended */
+	bool is_starting;     /* any failure then ends the recording */
+	bool is_mid_round;    /* an address space that is attached now waits for the next round */
+	struct reading reading;
 	uint64_t begun;	   /* in clock ticks since boot; 0 until the first discovery is over */
 	uint64_t last_pid; /* the newest in the system when children were last sought */
 	unsigned quiet_rounds;
@@ -22,12 +29,16 @@ int roster_add(struct roster *roster, pid_t pid, bool needs_baseline);
 int roster_discover(struct roster *roster);
 void roster_drop_exited(struct roster *roster);
 /*
- * Harvests each address space once, and leaves the targets in order of space id.
- * A baseline clears the bits and reports nothing.
+ * Attaches the target if need be, brings it up to date, and calls `visit`, which
+ * may be NULL. A target that has gone or exec'd, or that fails while others can go
+ * on, is no error, but is left detached.
  */
-int roster_harvest(struct roster *roster, struct backend *backend, bool baselines_only);
-/* A failure here is left for the next harvest to meet. */
-void roster_peek(struct roster *roster);
+int roster_visit(struct roster *roster, struct target *target, bool is_urgent,
+		 int (*visit)(void *context, struct target *target), void *context);
+/* Notes the set bits of a target that needs a baseline as stale. They stay in roster->reading. */
+int roster_mark_stale(struct roster *roster, struct target *target);
+/* Moves to a sparser sample, and drops the other pages from all that has been seen. */
+int roster_thin(struct roster *roster, uint64_t one_in);
 /* Whether any is left that can be traced. */
 bool roster_is_live(const struct roster *roster);
 void roster_free(struct roster *roster);

@@ -14,28 +14,27 @@ void schedule_skip(struct schedule *schedule)
 	schedule->skipped++;
 }
 
-void schedule_advance(struct schedule *schedule, uint64_t start_ns, uint64_t end_ns,
+void schedule_advance(struct schedule *schedule, uint64_t taken_ns, uint64_t end_ns, bool was_held,
 		      struct pagetrail_snapshot *snapshot)
 {
-	uint64_t interval = schedule->interval_ns, cost = end_ns - start_ns;
-	uint64_t affordable = schedule->max_overhead > 0
-				      ? start_ns + (uint64_t)((double)cost / schedule->max_overhead)
-				      : 0;
+	uint64_t interval = schedule->interval_ns;
 	/* The target gets time to touch something: a snapshot of a sliver would look idle. */
-	uint64_t earliest = MAX(start_ns + interval / 2, end_ns + interval / 4);
+	uint64_t earliest = MAX(taken_ns + interval / 2, end_ns + interval / 4);
 
-	snapshot->interval_ns = start_ns - schedule->previous_ns;
-	snapshot->cost_ns = cost;
+	snapshot->interval_ns = taken_ns - schedule->previous_ns;
 	snapshot->skipped = schedule->skipped;
-	if (start_ns > schedule->due_ns + interval / 2 || schedule->skipped)
+	schedule->previous_ns = taken_ns;
+	schedule->skipped = 0;
+	if (snapshot->skipped)
 		snapshot->flags |= PAGETRAIL_LATE;
-	if (schedule->stretched)
+	if (was_held && taken_ns > schedule->due_ns + interval / 8) {
 		snapshot->flags |= PAGETRAIL_STRETCHED;
-	schedule->previous_ns = start_ns;
+		schedule->due_ns = MAX(taken_ns + interval, earliest);
+		return;
+	}
+	if (taken_ns > schedule->due_ns + interval / 2)
+		snapshot->flags |= PAGETRAIL_LATE;
 	schedule->due_ns += interval;
-	schedule->stretched = affordable > MAX(schedule->due_ns, start_ns + interval);
-	if (schedule->stretched)
-		schedule->due_ns = MAX(affordable, earliest);
 	schedule->skipped =
 		(subtract_or_zero(earliest, schedule->due_ns) + interval - 1) / interval;
 	schedule->due_ns += schedule->skipped * interval;

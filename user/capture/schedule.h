@@ -6,17 +6,18 @@
 
 struct schedule {
 	uint64_t interval_ns;
-	double max_overhead; /* the part of the time that harvests may take; 0 for no limit */
 	uint64_t due_ns, previous_ns;
 	uint64_t skipped;
-	bool stretched;
 };
 
 void schedule_start(struct schedule *schedule, uint64_t now_ns);
 /* Gives up the harvest that is due. */
 void schedule_skip(struct schedule *schedule);
-/* Fills in the timing of a harvest that ran from `start_ns` to `end_ns`, and plans the next. */
-void schedule_advance(struct schedule *schedule, uint64_t start_ns, uint64_t end_ns,
+/*
+ * Fills in the timing of a snapshot that is of `taken_ns` and was done at `end_ns`,
+ * and plans the next. If the budget held it up, the grid starts afresh from it.
+ */
+void schedule_advance(struct schedule *schedule, uint64_t taken_ns, uint64_t end_ns, bool was_held,
 		      struct pagetrail_snapshot *snapshot);
 
 #endif

@@ -11,6 +11,10 @@
 
 /* mprotect and mremap show in no counter, so mappings are reread at least this often. */
 #define MAPS_AGE_MAX SECOND
+/* Between the slices of a round, reading them takes at most one part in this many of the time. */
+#define MAPS_REST 2000
+/* CPU time comes in clock ticks, so rates need at least this long. */
+#define ACTIVITY_PERIOD (200 * MILLISECOND)
 
 int target_fail_busy(const struct target *target)
 {
@@ -114,8 +118,12 @@ void target_close(struct target *target)
 	close_if_open(&target->directory);
 	close_if_open(&target->lock);
 	close_if_open(&target->thread_directory);
-	free(target->harvest.accessed.v);
-	free(target->harvest.huge.v);
+	free(target->tables.v);
+	free(target->probe.pages.v);
+	free(target->probe.touched.v);
+	free(target->plan.v);
+	free(target->next_plan.v);
+	free(target->to_peek.v);
 	free(target);
 }
 
@@ -177,12 +185,17 @@ bool target_shares_memory(const struct target *a, const struct target *b)
 	       syscall(SYS_kcmp, a->thread, b->thread, KCMP_VM, 0, 0) == 0;
 }
 
-int target_attach(struct target *target, struct backend *backend, uint32_t space_id)
+int target_attach(struct target *target, struct backend *backend, struct observation *observation)
 {
 	int error;
 
 	target->backend = backend;
-	target->space_id = space_id;
+	target->observation = observation;
+	target->activity = (struct activity){ .busy_cpus = 1,
+					      .since_ns = now_ns(),
+					      .cpu_ns = target->stat.cpu_ns,
+					      .faults = target->stat.faults,
+					      .counted_cpu_ns = target->stat.cpu_ns };
 	target->code = target->stat.code;
 	target->stack = target->stat.stack;
 	error = backend->type->attach(backend, target);
@@ -198,16 +211,22 @@ void target_detach(struct target *target)
 {
 	if (target->session)
 		target->backend->type->detach(target);
+	if (target->observation)
+		target->observation->has_ended = true;
 	target->session = NULL;
+	target->observation = NULL;
+	target->probe.pages.n = target->probe.touched.n = target->to_peek.n = 0;
+	target->plan.n = target->next_plan.n = target->look_due_ns = 0;
+	watched_free(&target->sample);
 	target->backend = NULL;
 	close_if_open(&target->handle);
 	maps_free(&target->maps);
 }
 
-static int refresh_maps(struct target *target)
+static int refresh_maps(struct target *target, bool is_urgent)
 {
 	const struct proc_stat *stat = &target->stat;
-	struct pagetrail_space identity = { .id = target->space_id,
+	struct pagetrail_space identity = { .id = target->observation->space_id,
 					    .pid = target->pid,
 					    .parent_pid = stat->parent,
 					    .name = stat->name };
@@ -215,13 +234,16 @@ static int refresh_maps(struct target *target)
 	uint64_t now = now_ns();
 	int error;
 
-	if (target->maps.space && stat->faults == target->maps_faults &&
-	    stat->virtual_size == target->maps_size && now - target->maps_ns < MAPS_AGE_MAX)
+	if (target->maps.space && stat->virtual_size == target->maps_size &&
+	    now - target->maps_ns < MAPS_AGE_MAX &&
+	    (stat->faults == target->maps_faults ||
+	     (!is_urgent && now - target->maps_ns < MAPS_REST * target->maps_cost_ns)))
 		return 0;
 	target->maps_faults = stat->faults;
 	target->maps_size = stat->virtual_size;
 	target->maps_ns = now;
 	error = maps_refresh(&target->maps, target->thread_directory, &identity);
+	target->maps_cost_ns = now_ns() - now;
 	if (error < 0)
 		return target_fail(target, error, "read the mappings");
 	if (target->maps.has_kvm && !had_kvm)
@@ -231,26 +253,44 @@ static int refresh_maps(struct target *target)
 	return 0;
 }
 
-static int read_and_clear(struct target *target)
+static void update_activity(struct target *target)
 {
-	struct backend *backend = target->backend;
+	struct activity *activity = &target->activity;
+	uint64_t now = now_ns();
+	double elapsed = (double)(now - activity->since_ns);
 
-	TRY(backend->type->read(backend, target, &target->harvest));
-	if (!target_update(target) || !target->backend)
-		return -ESRCH;
-	TRY(refresh_maps(target));
-	return backend->type->clear ? backend->type->clear(backend, target, &target->harvest) : 0;
+	if (elapsed < ACTIVITY_PERIOD)
+		return;
+	activity->busy_cpus =
+		(double)subtract_or_zero(target->stat.cpu_ns, activity->cpu_ns) / elapsed;
+	activity->faults_per_ns =
+		(double)subtract_or_zero(target->stat.faults, activity->faults) / elapsed;
+	activity->since_ns = now;
+	activity->cpu_ns = target->stat.cpu_ns;
+	activity->faults = target->stat.faults;
 }
 
-int target_harvest(struct target *target)
+int target_refresh(struct target *target, bool is_urgent)
 {
-	struct harvest *harvest = &target->harvest;
-	int error;
+	if (!target_update(target) || !target->backend)
+		return -ESRCH;
+	update_activity(target);
+	return refresh_maps(target, is_urgent);
+}
 
-	*harvest = (struct harvest){ .accessed = harvest->accessed, .huge = harvest->huge };
-	harvest->accessed.n = harvest->huge.n = 0;
-	error = read_and_clear(target);
-	if (error < 0)
-		target_detach(target);
-	return error;
+int target_sample(struct target *target, struct sample_rule rule, bool is_urgent,
+		  struct watched *watched)
+{
+	if (rule.one_in == 1)
+		return 0;
+	if (is_urgent || watched->space != target->maps.space) {
+		target->tables.n = 0;
+		TRY(target->backend->type->survey(target->backend, target, &target->tables));
+	}
+	return watched_update(watched, rule, target->maps.space, &target->tables);
+}
+
+struct scope target_scope(const struct target *target)
+{
+	return (struct scope){ 0, PAGES_END, target->sample.space ? &target->sample.pages : NULL };
 }

@@ -2,8 +2,22 @@
 #ifndef CAPTURE_TARGET_H
 #define CAPTURE_TARGET_H
 
-#include "capture/backend.h"
-#include "capture/maps.h"
+#include "capture/observation.h"
+#include "capture/plan.h"
+#include "capture/watched.h"
+
+/* How much a process runs and faults, which decides what interrupts and locks cost it. */
+struct activity {
+	double busy_cpus, faults_per_ns;
+	uint64_t since_ns, cpu_ns,
+		faults;		 /* when those were last worked out, and its counters then */
+	uint64_t counted_cpu_ns; /* its CPU time that some snapshot has counted */
+};
+
+/* A few pages, cleared before all others to learn how many of the rest are in use. */
+struct probe {
+	struct pageset pages, touched;
+};
 
 struct target {
 	pid_t pid;
@@ -20,13 +34,20 @@ struct target {
 	int thread_directory;
 	int handle;
 	void *session;
-	uint32_t space_id;
 	uint64_t code, stack;
 	struct maps maps;
 	uint64_t maps_faults, maps_size, maps_ns; /* when they were read */
+	uint64_t maps_cost_ns;
+	struct activity activity;
+	struct pageset tables; /* from the last survey */
+	struct watched sample;
+	struct probe probe;
+	struct observation *observation; /* the roster owns it */
+	struct slice_plan plan, next_plan;
+	struct pageset to_peek; /* the pages that its last slice found */
+	uint64_t look_due_ns;	/* for a look at all of it */
 
-	struct harvest harvest;
-	bool harvested;
+	bool is_in_round; /* and not yet harvested to its end */
 };
 
 /* Checks that `pid` is a process that can be traced, and claims it. It changes nothing in it. */
@@ -39,11 +60,20 @@ bool target_has_exited(const struct target *target);
 /* Rereads the process's state, and detaches if it has exec'd. Returns whether it has an image. */
 bool target_update(struct target *target);
 bool target_shares_memory(const struct target *a, const struct target *b);
-/* After target_update(). -ESRCH, here and from target_harvest(), is no failure of the recording. */
-int target_attach(struct target *target, struct backend *backend, uint32_t space_id);
+/* After target_update(). -ESRCH, here and below, is no failure of the recording. */
+int target_attach(struct target *target, struct backend *backend, struct observation *observation);
+/* Marks its observation as ended. */
 void target_detach(struct target *target);
-/* Fills target->harvest. */
-int target_harvest(struct target *target);
+/*
+ * Brings an attached target's state and mappings up to date. If `is_urgent` is
+ * false, mappings that are slow to read and have kept their size may stay as they are.
+ */
+int target_refresh(struct target *target, bool is_urgent);
+/* After that: its pages under the rule. `is_urgent` asks for a new survey. */
+int target_sample(struct target *target, struct sample_rule rule, bool is_urgent,
+		  struct watched *watched);
+/* All of its pages, or all that target->sample has. */
+struct scope target_scope(const struct target *target);
 
 int target_fail_busy(const struct target *target);
 /* For an operation on /proc/PID that failed with `error`. */

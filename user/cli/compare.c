@@ -38,8 +38,8 @@ static json_t *describe(const struct simulation pair[2], size_t row)
 		json_pack("{so so sf so so sf ss ss}", "faults", json_count(result->outcome.faults),
 			  "other_faults", json_count(pair[1].results.v[row].outcome.faults),
 			  "error_percent", 100 * rate_error(&pair[0], &pair[1], row), "references",
-			  json_count(pair[0].trace.totals.original_references), "other_references",
-			  json_count(pair[1].trace.totals.original_references), "length_ratio",
+			  json_count(simulation_references(&pair[0])), "other_references",
+			  json_count(simulation_references(&pair[1])), "length_ratio",
 			  length_ratio(pair), "unit", setting_unit(result), "accuracy",
 			  accuracy_name(worse_verdict(pair, row)->accuracy)));
 	return described;
@@ -53,7 +53,7 @@ static void print_table(const struct simulation pair[2], char *const *paths)
 		printf("%s  %s: %s references, standing for %s\n", i ? "OTHER" : "TRACE",
 		       clean_text(trace_display_name(paths[i])).text,
 		       show_count(pair[i].trace.totals.references).text,
-		       show_count(pair[i].trace.totals.original_references).text);
+		       show_count(simulation_references(&pair[i])).text);
 	printf("length ratio %.2f\n\n", length_ratio(pair));
 	table_row(&table, "policy\tsize\tfaults\tother\terror\taccuracy");
 	for (size_t i = 0; i < pair[0].results.n; i++) {

@@ -10,7 +10,8 @@ static const struct option_spec options[] = { { 0 } };
 static const struct syntax syntax = {
 	.name = "doctor",
 	.usage = "",
-	.about = "Says which backends work here, what they do to a target on this kernel, and how "
+	.about = "Measures what tracing costs here, and says which backends work, what they do to "
+		 "a target on this kernel, and how "
 		 "to enable the others. It fails if none works.",
 	.options = options,
 };
@@ -32,6 +33,34 @@ static bool try_backend(const char *name)
 		explain(last_error());
 	backend_close(backend);
 	return works;
+}
+
+static void print_price(const char *what, double ns)
+{
+	printf("  %-52s %s\n", what, show_duration((uint64_t)(ns + 0.5)).text);
+}
+
+static void print_prices(void)
+{
+	double gib_pages = (double)(GIB / DEFAULT_PAGE_SIZE);
+	struct prices prices;
+	char text[256];
+
+	if (prices_measure(&prices) < 0)
+		return;
+	printf("\nWhat tracing costs a target here, as just measured:\n");
+	print_price("an accessed bit, set again after a clear", prices.bit);
+	print_price(prices.interrupt_is_measured ? "an interrupt, on each CPU that it runs on"
+						 : "an interrupt, going by the sender's time alone",
+		    prices.interrupt);
+	print_price("a full TLB flush, with its interrupt", prices.interrupt + prices.flush);
+	print_price("its mmap lock held by clear_refs, a resident GiB", prices.lock * gib_pages);
+	snprintf(text, sizeof(text),
+		 "A snapshot of every page thus costs about %s for each GiB in use, so a budget of "
+		 "1%% allows one every %s; --sample makes them cheaper.",
+		 show_duration((uint64_t)((prices.bit + prices.entry) * gib_pages)).text,
+		 show_duration((uint64_t)((prices.bit + prices.entry) * gib_pages * 100)).text);
+	explain(text);
 }
 
 static void advise_on_module(bool works, const struct kernel_facts *kernel)
@@ -70,8 +99,8 @@ static void advise_on_bpf(const struct kernel_facts *kernel)
 		explain("It clears private anonymous pages with MADV_COLD where that is "
 			"affordable, which also makes reclaim take them sooner.");
 	explain("It clears file, shared, locked and widely scattered pages through clear_refs, "
-		"which holds the target's mmap lock for about 15 ms a GiB and can lose a page's "
-		"only touch.");
+		"which holds the target's mmap lock, cannot be spread or sampled, and can lose a "
+		"page's only touch.");
 	explain(kernel->has_soft_dirty
 			? "This kernel tracks soft-dirty pages, so flushing the TLB through "
 			  "clear_refs would write-protect the target and upset CRIU. That is never "
@@ -100,6 +129,7 @@ int command_doctor(int argc, char **argv)
 	if (!kernel.lists_children)
 		explain("This kernel lacks CONFIG_PROC_CHILDREN, so children are not followed; use "
 			"--cgroup.");
+	print_prices();
 	module = try_backend("kmod");
 	advise_on_module(module, &kernel);
 	bpf = try_backend("bpf");

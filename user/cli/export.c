@@ -46,6 +46,11 @@ int command_export(int argc, char **argv)
 	error = trace_output_open(&arguments.output);
 	if (!error)
 		error = open_for_copy(path, &reading, &source);
+	if (!error && arguments.output.format && source->header.sample > 1)
+		notice("this is a sample of one page in %" PRIu64
+		       ": to simulate a memory of M pages, "
+		       "simulate M/%" PRIu64 ", and multiply the faults by %" PRIu64,
+		       source->header.sample, source->header.sample, source->header.sample);
 	if (!error)
 		error = pump(source, arguments.output.sink);
 	source_free(source);

@@ -37,6 +37,7 @@ int option_bytes(const char *text, void *target);    /* uint64_t, above 0 */
 int option_real(const char *text, void *target);     /* double */
 int option_threads(const char *text, void *target);  /* unsigned */
 int option_order(const char *text, void *target);    /* enum order */
+int option_sample(const char *text, void *target);   /* uint64_t */
 int option_pid(const char *text, void *target);	     /* uint32_t */
 
 #define OPTION(type, member, name, letter, value, parse, help)           \

@@ -3,8 +3,10 @@
 #include "cli/cli.h"
 #include "cli/output.h"
 #include "reduce/reducer.h"
-#include "report/summary.h"
+#include "report/notes.h"
+#include "trace/sample.h"
 
+#define INTERVAL_DEFAULT (100 * MILLISECOND)
 #define INTERVAL_MIN (100 * MICROSECOND)
 #define STALL_WORTH_NOTING (5 * MILLISECOND)
 #define STATUS_PERIOD (200 * MILLISECOND)
@@ -41,6 +43,12 @@ static int parse_sad(const char *text, void *target)
 	}
 	*(uint64_t *)target = sad.parameter;
 	return 0;
+}
+
+static int parse_sample(const char *text, void *target)
+{
+	*(uint64_t *)target = SAMPLE_AUTO;
+	return strcmp(text, "auto") != 0 ? option_sample(text, target) : 0;
 }
 
 static int parse_clear(const char *text, void *target)
@@ -80,7 +88,8 @@ static const struct option_spec options[] = {
 		      "the trace: a file, a directory of segments, or -"),
 	OPTION_FORCE(struct record_options, output.replace),
 	RECORD_OPTION(backend.interval_ns, "interval", 'i', "TIME", option_duration,
-		      "time between snapshots (default 100ms)"),
+		      "time between snapshots; without --max-overhead it is kept, whatever that "
+		      "costs (default: 100ms, stretched to keep within 5%)"),
 	RECORD_OPTION(duration_ns, "duration", 'd', "TIME", option_duration,
 		      "stop after this long (default: when the targets exit, or on Ctrl-C)"),
 	RECORD_OPTION(
@@ -94,7 +103,7 @@ static const struct option_spec options[] = {
 		      "with --sad, the most that a crash can lose (default 60s)"),
 	RECORD_OPTION(order, "order", 0, "ORDER", option_order,
 		      "within a snapshot: stride (default), random or linear"),
-	RECORD_OPTION(seed, "seed", 0, "N", option_count, "for --order random"),
+	RECORD_OPTION(seed, "seed", 0, "N", option_count, "for --order random and --sample"),
 	RECORD_OPTION(output.rotate_ns, "rotate-time", 0, "TIME", option_duration,
 		      "make the output a directory, with a new segment this often"),
 	RECORD_OPTION(output.rotate_bytes, "rotate-size", 0, "SIZE", option_bytes,
@@ -104,7 +113,11 @@ static const struct option_spec options[] = {
 	RECORD_OPTION(output.retain_bytes, "retain-size", 0, "SIZE", option_bytes,
 		      "or its oldest, to keep within this size"),
 	RECORD_OPTION(max_overhead, "max-overhead", 0, "PERCENT", parse_percent,
-		      "stretch the interval, to harvest at most this part of the time"),
+		      "stretch the interval, so that what the target loses and the recorder uses "
+		      "come to at most this much of one CPU"),
+	RECORD_OPTION(sample, "sample", 0, "N|auto", parse_sample,
+		      "watch one page in N, and estimate the rest; auto takes the densest sample "
+		      "that fits the budget and interval"),
 	RECORD_OPTION(pause, "pause", 0, NULL, NULL, "stop the targets during each harvest"),
 	RECORD_OPTION(metrics_path, "metrics", 0, "FILE", option_text,
 		      "keep this Prometheus textfile up to date"),
@@ -125,7 +138,8 @@ static const struct syntax syntax = {
 	.about = "Records which pages are touched in each interval. It needs root. With a COMMAND, "
 		 "it exits with that command's status.",
 	.examples =
-		"  sudo pagetrail record -p $(pidof redis-server) -d 1m -o redis.ptrail\n"
+		"  sudo pagetrail record -p $(pidof redis-server) --sample auto -d 1m -o "
+		"redis.ptrail\n"
 		"  sudo pagetrail record -o build.ptrail --sad auto -- make\n"
 		"  sudo pagetrail record --cgroup system.slice/nginx.service -i 1s \\\n"
 		"      --max-overhead 1 --rotate-time 1h --retain-size 2GiB -o /var/lib/trail\n",
@@ -133,10 +147,14 @@ static const struct syntax syntax = {
 	.takes_command = true,
 };
 
-static void announce(const char *backend, size_t processes)
+static void announce(const char *backend, size_t processes, uint64_t sample)
 {
-	say("recording %zu process%s with the %s backend", processes, processes == 1 ? "" : "es",
-	    backend);
+	char sampled[64] = "";
+
+	if (sample > 1)
+		snprintf(sampled, sizeof(sampled), ", one page in %s", show_count(sample).text);
+	say("recording %zu process%s with the %s backend%s", processes, processes == 1 ? "" : "es",
+	    backend, sampled);
 }
 
 static struct label show_pages(uint64_t pages)
@@ -144,44 +162,70 @@ static struct label show_pages(uint64_t pages)
 	return show_bytes((double)pages * DEFAULT_PAGE_SIZE);
 }
 
-static void show_progress(const struct progress *progress)
+static void show_progress(const struct progress *progress, uint64_t elapsed_ns)
 {
 	static uint64_t shown_ns;
 	const struct pagetrail_snapshot *latest = &progress->latest;
-	uint64_t seconds = (progress->totals.end_ns - progress->totals.start_ns) / SECOND;
+	const char *about = latest->sample > 1 ? "~" : "";
+	uint64_t seconds = elapsed_ns / SECOND;
+	char time[32];
 
 	if (now_ns() - shown_ns < STATUS_PERIOD)
 		return;
 	shown_ns = now_ns();
-	show_status("%" PRIu64 ":%02" PRIu64 ":%02" PRIu64
-		    "  working set %s  resident %s  written %s  cost %s",
-		    seconds / 3600, seconds / 60 % 60, seconds % 60,
-		    show_pages(latest->accessed).text, show_pages(latest->resident).text,
-		    show_bytes((double)progress->bytes).text, show_duration(latest->cost_ns).text);
+	snprintf(time, sizeof(time), "%" PRIu64 ":%02" PRIu64 ":%02" PRIu64, seconds / 3600,
+		 seconds / 60 % 60, seconds % 60);
+	if (!progress->totals.snapshots) {
+		show_status("%s  working towards the first snapshot, within the budget", time);
+		return;
+	}
+	show_status("%s  working set %s%s  resident %s%s  written %s  cost %s target, %s own", time,
+		    about, show_pages(latest->accessed).text, about,
+		    show_pages(latest->resident).text, show_bytes((double)progress->bytes).text,
+		    show_percent(cost_target_overhead(&progress->recent)).text,
+		    show_percent(cost_recorder_overhead(&progress->recent)).text);
+}
+
+static void summarize_findings(const struct progress *progress)
+{
+	const struct trace_totals *totals = &progress->totals;
+	uint64_t sample = progress->latest.sample, mean = totals->accessed / totals->snapshots;
+	char estimate[160] = "";
+
+	if (sample > 1)
+		snprintf(estimate, sizeof(estimate),
+			 " (estimates from one page in %s; the mean is within %s)",
+			 show_count(sample).text,
+			 show_pages((uint64_t)sample_margin(sample, (double)mean / (double)sample))
+				 .text);
+	say("working set %s mean, %s peak; resident %s peak%s", show_pages(mean).text,
+	    show_pages(totals->peak_accessed).text, show_pages(totals->peak_resident).text,
+	    estimate);
+	say("cost: the target lost about %s of a CPU, and the recorder used %s (%s a harvest)",
+	    show_percent(cost_target_overhead(&totals->cost)).text,
+	    show_percent(cost_recorder_overhead(&totals->cost)).text,
+	    show_duration(totals->cost_ns / totals->snapshots).text);
 }
 
 static void summarize(const struct record_options *chosen, const struct record_result *result)
 {
 	const struct trace_totals *totals = &result->progress.totals;
 	uint64_t length = totals->end_ns - totals->start_ns, snapshots = MAX(totals->snapshots, 1);
-	json_t *notes = trace_caveats(totals);
+	json_t *notes = recording_notes(totals);
 
-	say("wrote %s snapshots over %s to %s (%s)", show_count(totals->snapshots).text,
-	    show_duration(length).text, chosen->output.path,
+	say("wrote %s snapshot%s over %s to %s (%s)", show_count(totals->snapshots).text,
+	    totals->snapshots == 1 ? "" : "s", show_duration(length).text, chosen->output.path,
 	    show_bytes((double)result->progress.bytes).text);
 	if (totals->snapshots)
-		say("working set %s mean, %s peak; resident %s peak; cost %s a harvest (%.2g%% of "
-		    "the time)",
-		    show_pages(totals->accessed / snapshots).text,
-		    show_pages(totals->peak_accessed).text, show_pages(totals->peak_resident).text,
-		    show_duration(totals->cost_ns / snapshots).text,
-		    100 * ratio((double)totals->cost_ns, (double)length));
+		summarize_findings(&result->progress);
 	else
 		notice("the target ended within the first interval; try a shorter -i");
+	if (*result->advice)
+		notice("%s", result->advice);
 	if (result->progress.sad)
 		say("SAD with K=%" PRIu64 " (%s): LRU and OPT are unchanged from that size up",
 		    result->progress.sad, show_pages(result->progress.sad).text);
-	if (totals->cost_ns / snapshots > chosen->backend.interval_ns)
+	if (!totals->stretched && totals->cost_ns / snapshots > chosen->backend.interval_ns)
 		notice("the interval is shorter than a harvest; lengthen -i, or set "
 		       "--max-overhead");
 	if (result->longest_stall_ns > STALL_WORTH_NOTING)
@@ -223,7 +267,6 @@ static void check_usage(const struct record_options *chosen)
 int command_record(int argc, char **argv)
 {
 	struct record_options chosen = { .order = ORDER_STRIDE,
-					 .backend.interval_ns = 100 * MILLISECOND,
 					 .output.checkpoint_ns = 60 * SECOND,
 					 .on_start = announce,
 					 .on_progress = show_progress };
@@ -232,6 +275,10 @@ int command_record(int argc, char **argv)
 	int error;
 
 	chosen.command = *command ? command : NULL;
+	if (!chosen.backend.interval_ns && chosen.max_overhead <= 0)
+		chosen.max_overhead = DEFAULT_MAX_OVERHEAD;
+	if (!chosen.backend.interval_ns)
+		chosen.backend.interval_ns = INTERVAL_DEFAULT;
 	check_usage(&chosen);
 	error = refuse_terminal(chosen.output.path);
 	if (!error)

@@ -38,15 +38,21 @@ static void memory_cell(struct table *table, const struct screen *screen, const 
 				      : "");
 }
 
+static void margin_cell(struct table *table, const struct screen *screen, const json_t *row)
+{
+	table_cell_if(table, is_known(row, "margin_pages"), "+-%s",
+		      show_bytes(real_in(row, "margin_pages") * screen->page_size).text);
+}
+
 static void print_needs(const struct screen *screen)
 {
 	const json_t *needs = part(screen, "memory_needed");
-	struct table table = { .layout = "lrR" };
+	struct table table = { .layout = "lrrR" };
 	bool any_bound = false;
 
 	heading(screen, "Memory needed under LRU, first touches aside");
-	table_row(&table, screen->in_ns ? "faults a second\tmemory\tpages"
-					: "faults a reference\tmemory\tpages");
+	table_row(&table, screen->in_ns ? "faults a second\tmemory\tmargin\tpages"
+					: "faults a reference\tmemory\tmargin\tpages");
 	for (size_t i = 0; i < json_array_size(needs); i++) {
 		const json_t *need = json_array_get(needs, i);
 		bool is_bound = json_is_true(json_object_get(need, "at_most"));
@@ -55,6 +61,7 @@ static void print_needs(const struct screen *screen)
 			   real_in(need, "fault_rate"));
 		table_cell(&table, "%s%s", is_bound ? "<= " : "",
 			   show_bytes(real_in(need, "pages") * screen->page_size).text);
+		margin_cell(&table, screen, need);
 		table_cell(&table, "%s", show_count(count_in(need, "pages")).text);
 		any_bound |= is_bound;
 	}
@@ -68,22 +75,25 @@ static void add_series(struct table *table, const struct screen *screen, const c
 {
 	table_cell(table, "%s", name);
 	memory_cell(table, screen, set, "median_pages");
+	margin_cell(table, screen, set);
 	memory_cell(table, screen, set, "p95_pages");
 	memory_cell(table, screen, set, "peak_pages");
 	table_cell(table, "%s",
 		   draw_sparkline(screen, json_object_get(set, "series"),
 				  real_in(set, "peak_pages"),
-				  MAX(subtract_or_zero(screen->width, 46), 9))
+				  MAX(subtract_or_zero(screen->width,
+						       is_known(set, "margin_pages") ? 58 : 46),
+				      9))
 			   .text);
 }
 
 static void print_working_set(const struct screen *screen)
 {
 	const json_t *sets = part(screen, "working_set");
-	struct table table = { .layout = "lrRrL" };
+	struct table table = { .layout = "lrrRrL" };
 
 	heading(screen, screen->in_ns ? "Working set" : "Working set, by window in references");
-	table_row(&table, "window\tmedian\t95th\tpeak\tover time");
+	table_row(&table, "window\tmedian\tmargin\t95th\tpeak\tover time");
 	for (size_t i = 0; i < json_array_size(sets); i++)
 		add_series(&table, screen,
 			   show_span(screen, count_in(json_array_get(sets, i), "window")).text,
@@ -100,12 +110,12 @@ static void print_working_set(const struct screen *screen)
 static void print_untouched(const struct screen *screen)
 {
 	const json_t *rows = part(screen, "untouched");
-	struct table table = { .layout = "lrRR" };
+	struct table table = { .layout = "lrrRR" };
 
 	if (!json_array_size(rows))
 		return;
 	heading(screen, "Resident memory left untouched");
-	table_row(&table, "for\tat the end\tof resident\ton average");
+	table_row(&table, "for\tat the end\tmargin\tof resident\ton average");
 	for (size_t i = 0; i < json_array_size(rows); i++) {
 		const json_t *row = json_array_get(rows, i);
 
@@ -116,6 +126,7 @@ static void print_untouched(const struct screen *screen)
 			   is_known(row, "pages")
 				   ? show_bytes(real_in(row, "pages") * screen->page_size).text
 				   : "-");
+		margin_cell(&table, screen, row);
 		table_cell_if(&table, is_known(row, "pages"), "%.0f%%",
 			      100 * ratio(real_in(row, "pages"),
 					  real_in(part(screen, "resident"), "last_pages")));
@@ -272,6 +283,10 @@ void print_report(const json_t *report)
 	};
 
 	print_wrapped("", text_in(report, "name"), screen.width);
+	for (size_t i = 0; i < json_array_size(part(&screen, "warnings")); i++)
+		print_wrapped("  ! ",
+			      json_string_value(json_array_get(part(&screen, "warnings"), i)),
+			      screen.width);
 	if (count_in(part(&screen, "trace"), "pages")) {
 		print_needs(&screen);
 		print_working_set(&screen);
@@ -287,6 +302,5 @@ void print_report(const json_t *report)
 		print_binaries(&screen);
 	}
 	heading(&screen, "How the trace was taken");
-	print_facts(part(&screen, "facts"), json_object_get(part(&screen, "trace"), "notes"),
-		    screen.width);
+	print_facts(part(&screen, "facts"), part(&screen, "remarks"), screen.width);
 }

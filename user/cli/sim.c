@@ -1,6 +1,7 @@
 #include "cli/results.h"
 #include "cli/table.h"
 
+#include <math.h>
 #include <unistd.h>
 
 static const struct syntax syntax = {
@@ -20,21 +21,27 @@ static const struct syntax syntax = {
 static json_t *describe(const struct simulation *simulation, const struct result *result)
 {
 	const struct outcome *outcome = &result->outcome;
-	bool varies = result->policy->has_window;
+	const struct trace_header *header = &simulation->trace.header;
+	bool varies = result->policy->has_window, is_estimate = header->sample > 1;
+	const struct json_member members[] = {
+		{ "faults", json_count(outcome->faults) },
+		{ "references", json_count(simulation_references(simulation)) },
+		{ "rate", json_real(fault_rate(simulation, result - simulation->results.v)) },
+		{ "writebacks",
+		  header->has_writes ? json_count(outcome->writebacks) : json_null() },
+		{ "mean_size", varies ? json_real(outcome->mean_pages) : json_null() },
+		{ "space_time", varies ? json_real(outcome->space_time) : json_null() },
+		{ "unit", json_string(setting_unit(result)) },
+		{ "accuracy", json_string(accuracy_name(result->verdict.accuracy)) },
+		{ "note", json_string(result->verdict.reason) },
+		{ "faults_margin",
+		  is_estimate ? json_count(llround(result->faults_margin)) : json_null() },
+		{ "mean_size_margin",
+		  is_estimate && varies ? json_real(result->mean_pages_margin) : json_null() },
+	};
 	json_t *row = result_row(result);
 
-	json_object_update_new(
-		row,
-		json_pack("{so so sf so so so ss ss ss}", "faults", json_count(outcome->faults),
-			  "references", json_count(simulation->trace.totals.original_references),
-			  "rate", fault_rate(simulation, result - simulation->results.v),
-			  "writebacks",
-			  simulation->trace.header.has_writes ? json_count(outcome->writebacks)
-							      : json_null(),
-			  "mean_size", varies ? json_real(outcome->mean_pages) : json_null(),
-			  "space_time", varies ? json_real(outcome->space_time) : json_null(),
-			  "unit", setting_unit(result), "accuracy",
-			  accuracy_name(result->verdict.accuracy), "note", result->verdict.reason));
+	json_object_update_new(row, json_from_members(members, ARRAY_SIZE(members)));
 	return row;
 }
 
@@ -44,18 +51,20 @@ static void add_row(struct table *table, const struct simulation *simulation,
 	const struct outcome *outcome = &result->outcome;
 	const struct provenance *trace = &simulation->trace;
 	bool varies = result->policy->has_window;
-	double seconds =
-		(double)subtract_or_zero(trace->totals.end_ns, trace->totals.start_ns) / 1e9;
+	bool is_estimate = trace->header.sample > 1;
+	double seconds = (double)totals_observed_ns(&trace->totals) / 1e9;
 
 	table_cell(table, "%s", result->policy->name);
 	table_cell(table, "%s", varies ? "" : show_setting(result).text);
 	table_cell(table, "%s", varies ? show_setting(result).text : "");
 	table_cell_if(table, varies, "%.1f", outcome->mean_pages);
+	table_cell_if(table, varies && is_estimate, "+-%.0f", result->mean_pages_margin);
 	table_cell(table, "%s",
 		   show_bytes((varies ? outcome->mean_pages : (double)result->setting.size) *
 			      (double)trace->header.page_size)
 			   .text);
 	table_cell(table, "%s", show_count(outcome->faults).text);
+	table_cell_if(table, is_estimate, "+-%s", show_count(llround(result->faults_margin)).text);
 	table_cell(table, "%.4f%%", 100 * fault_rate(simulation, result - simulation->results.v));
 	table_cell_if(table, seconds > 0, "%.1f", ratio((double)outcome->faults, seconds));
 	table_cell(table, "%s",
@@ -66,17 +75,20 @@ static void add_row(struct table *table, const struct simulation *simulation,
 
 static void print_table(const struct simulation *simulation)
 {
-	struct table table = { .layout = "lrrrRrrRRRl" };
+	struct table table = { .layout = "lrrrRRrrrRRRl" };
 	const char *reason = "";
 
-	table_row(&table, "policy\tpages\twindow\tmean pages\tmemory\tfaults\trate\tper "
-			  "second\twrite-backs\tspace-time\taccuracy");
+	table_row(&table,
+		  "policy\tpages\twindow\tmean pages\tmargin\tmemory\tfaults\tmargin\trate\tper "
+		  "second\twrite-backs\tspace-time\taccuracy");
 	vec_for_each(result, &simulation->results)
 		add_row(&table, simulation, result);
 	table_print(&table, "", terminal_width(STDOUT_FILENO));
-	printf("\n%s references to %s pages\n",
-	       show_count(simulation->trace.totals.original_references).text,
+	printf("\n%s references to %s pages\n", show_count(simulation_references(simulation)).text,
 	       show_count(simulation->pages).text);
+	if (simulation->trace.header.sample > 1)
+		puts("All are estimates, scaled to the whole memory; a margin holds 19 times in "
+		     "20.");
 	vec_for_each(result, &simulation->results) {
 		if (result->verdict.accuracy == APPROXIMATE &&
 		    strcmp(reason, result->verdict.reason) != 0) {

@@ -4,7 +4,7 @@
 
 #include "base/vec.h"
 
-#define TABLE_COLUMNS_MAX 12
+#define TABLE_COLUMNS_MAX 16
 
 struct table {
 	/* A letter for each column: l or r for its alignment; L or R if it may be dropped to fit; n

@@ -1,6 +1,7 @@
 /* The values of options, and the options that select from a trace. */
 #include "cli/cli.h"
 #include "formats/format.h"
+#include "trace/sample.h"
 
 #define THREADS_MAX 1024
 
@@ -57,6 +58,15 @@ int option_order(const char *text, void *target)
 	if (order_from_name(text, target) && *(enum order *)target != ORDER_EXPLICIT)
 		return 0;
 	return fail(EINVAL, "'%s' is not an order; choose stride, random or linear", text);
+}
+
+int option_sample(const char *text, void *target)
+{
+	if (parse_count(text, target) == 0 && sample_is_valid(*(uint64_t *)target))
+		return 0;
+	return fail(EINVAL,
+		    "'%s' is not a whole number from 1 to %" PRIu64 ", as in 64 for one page in 64",
+		    text, SAMPLE_MAX);
 }
 
 int option_pid(const char *text, void *target)
@@ -124,6 +134,10 @@ const struct option_spec trace_options[] = {
 	  "import" },
 	{ "end", 0, "WHEN", parse_end, 0, "end there" },
 	TRACE_OPTION(pid, "pid", 0, "PID", option_pid, "keep only this process"),
+	TRACE_OPTION(sample, "sample", 0, "N", option_sample,
+		     "keep one page in N of a recording, as record --sample would have"),
+	TRACE_OPTION(sample_seed, "sample-seed", 0, "N", option_count,
+		     "choose other pages for that sample"),
 	TRACE_OPTION(skip_damaged, "skip-damaged", 0, NULL, NULL,
 		     "read past damage, and report what was lost"),
 	{ 0 },

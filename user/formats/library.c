@@ -69,6 +69,7 @@ const struct pagetrail_info *pagetrail_describe(struct pagetrail_trace *trace)
 			.has_processes = header->has_processes,
 			.lru_exact_from = exact_from(header, NEEDS_LRU_ORDER),
 			.opt_exact_from = exact_from(header, NEEDS_REUSE),
+			.sample = header->sample,
 		};
 	trace->info.truncated = source->status.truncated;
 	trace->info.lost_frames = source->status.lost_frames;

@@ -6,6 +6,7 @@
 #include "trace/reader.h"
 #include "trace/segments.h"
 #include "trace/select.h"
+#include "trace/subsample.h"
 
 #include <sys/stat.h>
 
@@ -92,6 +93,13 @@ static int open_format(struct input *input, const char *name,
 	return text_open(input, name, identity.format, options->page_size, source);
 }
 
+static int add_stages(struct source *inner, const char *name,
+		      const struct pagetrail_options *options, struct source **source)
+{
+	TRY(subsample_wrap(&inner, options));
+	return select_new(inner, name, options, source);
+}
+
 int trace_open_input(struct input *input, const char *name, const struct pagetrail_options *options,
 		     struct source **source)
 {
@@ -99,7 +107,7 @@ int trace_open_input(struct input *input, const char *name, const struct pagetra
 	int error = open_format(input, name, options, &inner);
 
 	if (!error)
-		error = select_new(inner, name, options, source);
+		error = add_stages(inner, name, options, source);
 	return error < 0 ? fail_within(error, "%s", name) : 0;
 }
 
@@ -115,7 +123,7 @@ int trace_open(const char *path, const struct pagetrail_options *options, struct
 	if (strcmp(path, "-") != 0 && stat(path, &status) == 0 && S_ISDIR(status.st_mode)) {
 		error = segments_open(path, options->skip_damaged, &inner);
 		if (!error)
-			error = select_new(inner, path, options, source);
+			error = add_stages(inner, path, options, source);
 	} else {
 		error = input_open(path, &input);
 		if (!error)

@@ -46,7 +46,7 @@ static int open_copy(struct rewindable *trace, struct source **source)
 	return 0;
 }
 
-int rewindable_open(struct rewindable *trace, struct source **source)
+static int open_source(struct rewindable *trace, struct source **source)
 {
 	int error;
 
@@ -61,6 +61,14 @@ int rewindable_open(struct rewindable *trace, struct source **source)
 	source_free(*source);
 	*source = NULL;
 	return error < 0 ? error : open_copy(trace, source);
+}
+
+int rewindable_open(struct rewindable *trace, struct source **source)
+{
+	TRY(open_source(trace, source));
+	if (trace->ignores_sample)
+		header_ignore_sample(&(*source)->header);
+	return 0;
 }
 
 int rewindable_each(struct rewindable *trace,

@@ -10,6 +10,7 @@
 struct rewindable {
 	const char *path;
 	struct pagetrail_options options;
+	bool ignores_sample; /* its sources present a sample as if it were all of the memory */
 	struct outfile copy; /* in a scratch file, if its path is set */
 	/* Known once it has been opened. */
 	struct trace_header header;

@@ -46,6 +46,11 @@ struct pagetrail_mapping {
 	const char *build_id; /* hexadecimal; "" if there is none */
 };
 
+/* The file or shared memory behind a mapping. Both are 0 for private memory, or if unknown. */
+struct pagetrail_object {
+	uint64_t device, inode;
+};
+
 /* An address space as it stood at one moment. An exec starts a new one. */
 struct pagetrail_space {
 	uint32_t id;
@@ -53,6 +58,7 @@ struct pagetrail_space {
 	const char *name; /* arbitrary bytes */
 	size_t mapping_count;
 	const struct pagetrail_mapping *mappings; /* in address order */
+	const struct pagetrail_object *objects;	  /* one for each mapping */
 };
 
 struct pagetrail_process {
@@ -66,6 +72,16 @@ enum pagetrail_snapshot_flag {
 	PAGETRAIL_GAP = 4,	 /* nothing was recording for a time before it */
 	PAGETRAIL_UNFLUSHED = 8, /* the TLB may have hidden pages in constant use */
 	PAGETRAIL_PAUSED = 16,	 /* the target was stopped for the harvest */
+	PAGETRAIL_SPREAD = 32,	 /* it was harvested a slice at a time, over its interval */
+	PAGETRAIL_PARTIAL = 64, /* the budget never reached some pages; they count as unclearable */
+};
+
+/* What recording cost, since the previous snapshot. All are 0 in a trace that does not say. */
+struct pagetrail_cost {
+	uint64_t period_ns;	/* the time in which these were spent */
+	uint64_t target_ns;	/* the CPU time that the target lost, estimated */
+	uint64_t recorder_ns;	/* the recorder's CPU time */
+	uint64_t target_cpu_ns; /* all of the target's CPU time */
 };
 
 struct pagetrail_snapshot {
@@ -79,6 +95,9 @@ struct pagetrail_snapshot {
 	uint32_t flags;		     /* enum pagetrail_snapshot_flag */
 	size_t huge_count;
 	const uint64_t *huge; /* first key of each huge page that was accessed */
+	uint64_t observed_ns; /* how long its pages were watched, on average */
+	uint64_t sample;      /* it holds one page in this many, and counts only those */
+	struct pagetrail_cost cost;
 };
 
 /* One whole snapshot in its scan order, or a stretch of an ordered trace. */
@@ -109,6 +128,8 @@ struct pagetrail_options {
 	uint64_t start_tick, end_tick; /* skip start_tick references; stop after end_tick */
 	uint32_t pid;		       /* keep this process only */
 	bool skip_damaged;	       /* warn of a damaged frame instead of failing */
+	uint64_t sample;	       /* keep one page in this many of a recording */
+	uint64_t sample_seed;	       /* chooses them, if it is not a sample already */
 };
 
 struct pagetrail_info {
@@ -120,6 +141,12 @@ struct pagetrail_info {
 	/* These two are final once pagetrail_next() has returned 0. */
 	bool truncated;
 	uint64_t lost_frames;
+	/*
+	 * The trace holds one page in this many. Simulate it in a memory that many
+	 * times smaller, and multiply the faults by it. The two sizes above are of
+	 * the whole memory.
+	 */
+	uint64_t sample;
 };
 
 struct pagetrail_trace;

@@ -42,7 +42,12 @@ int model_fit(struct model *model, struct rewindable *trace, struct simulation *
 {
 	survey->wants_curve = true;
 	survey->threads = options->threads;
+	trace->ignores_sample = true;
 	TRY(simulation_run_trace(survey, trace));
+	if (trace->header.sample > 1)
+		notice("the trace holds one page in %" PRIu64 ", and the model is of that sample: "
+		       "multiply its sizes and faults by %" PRIu64,
+		       trace->header.sample, trace->header.sample);
 	TRY(check_reductions(model, &survey->trace));
 	model->references =
 		MAX(survey->trace.totals.original_references, survey->trace.totals.references);

@@ -137,6 +137,11 @@ static int compile(struct compiler *compiler, struct rewindable *trace, struct u
 	if (header_is_thinned(compiler->header))
 		notice("the trace is reduced: the replay will fault like it under LRU, but touch "
 		       "fewer pages in each interval than the program did");
+	if (compiler->header->sample > 1)
+		notice("the trace holds one page in %" PRIu64
+		       ", so the replay takes only that share "
+		       "of the program's memory",
+		       compiler->header->sample);
 	compiler->script->page_size = page_bytes(compiler);
 	TRY(fold(compiler, scratch));
 	TRY(compiler->script->fd = open_scratch_file());

@@ -151,6 +151,9 @@ static int begin(struct sink *sink, const struct trace_header *header)
 
 	reduced.order = ORDER_EXPLICIT;
 	TRY(header_add_reduction(&reduced, REDUCTION_OLR, olr->input.size));
+	olr->input.size = header_sample_size(header, olr->input.size);
+	while (olr->ring_mask < olr->input.size + 2)
+		olr->ring_mask = 2 * olr->ring_mask + 1;
 	return outbox_begin(&olr->outbox, &reduced, true);
 }
 
@@ -186,8 +189,6 @@ int olr_new(const struct reduce_options *options, struct sink *next, struct sink
 			     .input.size = options->parameter,
 			     .current = 1,
 			     .lookahead = 1 };
-	while (olr->ring_mask < options->parameter + 2)
-		olr->ring_mask = 2 * olr->ring_mask + 1;
 	*reducer = &olr->sink;
 	return 0;
 }

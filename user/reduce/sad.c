@@ -211,6 +211,7 @@ static int begin(struct sink *sink, const struct trace_header *header)
 
 	TRY(map_reserve(&sad->recent, 1));
 	TRY(header_add_reduction(&reduced, REDUCTION_SAD, sad->k));
+	sad->k = header_sample_size(header, sad->k);
 	return outbox_begin(&sad->outbox, &reduced, true);
 }
 

@@ -100,6 +100,9 @@ static int note_batch(struct snapshotter *state, const struct pagetrail_batch *b
 static void merge_snapshot(struct pagetrail_snapshot *merged, const struct pagetrail_snapshot *part)
 {
 	merged->cost_ns += part->cost_ns;
+	cost_add(&merged->cost, &part->cost);
+	merged->observed_ns += part->observed_ns;
+	merged->sample = part->sample;
 	merged->blind_ns += part->blind_ns;
 	merged->skipped += part->skipped;
 	merged->flags |= part->flags;

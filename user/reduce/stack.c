@@ -93,6 +93,7 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	struct stack_deletion *stack = (struct stack_deletion *)sink;
 	struct trace_header reduced = *header;
 
+	stack->top.size = header_sample_size(header, stack->options.parameter) - 1;
 	stack->delay = header->has_writes ? QUEUE_LENGTH - 1 : 0;
 	TRY(header_add_reduction(&reduced, stack->options.kind, stack->options.parameter));
 	/* OLR can put more references in a span than it has ticks, which only stored ticks express.
@@ -131,8 +132,7 @@ int stack_deletion_new(const struct reduce_options *options, struct sink *next,
 		return fail_memory();
 	*stack = (struct stack_deletion){ .sink = { begin, put, finish, free_stack },
 					  .options = *options,
-					  .outbox.next = next,
-					  .top.size = options->parameter - 1 };
+					  .outbox.next = next };
 	*reducer = &stack->sink;
 	return 0;
 }

@@ -19,6 +19,7 @@ struct part {
 struct study {
 	const struct binary *binary;
 	const struct table_options *options;
+	uint64_t one_in; /* a sample cannot tell that a page was never touched */
 	struct symbols symbols;
 	VEC(struct part) parts;
 	struct u64s order;
@@ -137,12 +138,15 @@ static int study_binary(struct study *study, json_t *rows)
 			"build_id", json_text(binary->build_id), "symbols_note",
 			study->symbols.problem, "mapped_pages",
 			json_count(pageset_count(&binary->mapped)), "touched_pages",
-			json_count(binary->touches.count), "sections", "hottest", "never_touched");
+			json_count(MIN(binary->touches.count * study->one_in,
+				       pageset_count(&binary->mapped))),
+			"sections", "hottest", "never_touched");
 	TRY(json_add(rows, row));
-	TRY(describe_sections(study, json_object_get(row, "sections")));
+	if (study->one_in == 1)
+		TRY(describe_sections(study, json_object_get(row, "sections")));
 	if (study->options->knows_heat)
 		TRY(describe_parts(study, true, json_object_get(row, "hottest")));
-	return study->options->knows_all
+	return study->options->knows_all && study->one_in == 1
 		       ? describe_parts(study, false, json_object_get(row, "never_touched"))
 		       : 0;
 }
@@ -160,7 +164,8 @@ int describe_binaries(const struct atlas *atlas, const struct table_options *opt
 		error = rank_largest(&order, BINARIES_MAX);
 	for (size_t i = 0; !error && i < order.n; i++) {
 		struct study study = { .binary = &atlas->binaries.v[order.v[i]],
-				       .options = options };
+				       .options = options,
+				       .one_in = atlas->header->sample };
 
 		error = study_binary(&study, rows);
 		symbols_free(&study.symbols);

@@ -12,6 +12,7 @@
 #define SPARSE 256
 /* So has one with this few touched, which would otherwise be a line too thin to see. */
 #define FEW_PAGES 16
+#define SAMPLED_PER_ROW 4
 #define NO_ROW UINT32_MAX
 
 static int compare_importance(const void *a, const void *b)
@@ -49,11 +50,18 @@ static int choose_bands(struct heatmap *heatmap)
 static int add_rows(struct heatmap *heatmap, struct band *band, uint64_t allowed)
 {
 	uint64_t span = band->area ? band->area->end - band->area->first : 0;
+	uint64_t one_in = heatmap->atlas->header->sample;
 
 	band->first_row = heatmap->rows.n;
 	band->rows = MIN(allowed, band->pages);
-	if (span && band->pages > FEW_PAGES && span / SPARSE < band->pages) {
+	if (span && band->pages > FEW_PAGES && span / SPARSE < band->pages * one_in) {
 		band->pages_per_row = (span + allowed - 1) / allowed;
+		/* A row of whole blocks has a steady number of the sample's pages. */
+		band->pages_per_row =
+			one_in > 1 ? (MAX(band->pages_per_row, SAMPLED_PER_ROW * one_in) + one_in -
+				      1) / one_in *
+					     one_in
+				   : band->pages_per_row;
 		band->rows = (span + band->pages_per_row - 1) / band->pages_per_row;
 	}
 	TRY(vec_extend(&heatmap->rows, band->first_row + band->rows));
@@ -63,7 +71,8 @@ static int add_rows(struct heatmap *heatmap, struct band *band, uint64_t allowed
 
 		heatmap->rows.v[band->first_row + i] =
 			(struct heat_row){ band->area->first + offset,
-					   band->area->first + offset + pages - 1, pages };
+					   band->area->first + offset + pages - 1,
+					   (pages + one_in - 1) / one_in };
 	}
 	return 0;
 }
@@ -180,8 +189,8 @@ static json_t *describe_band(const struct heatmap *heatmap, const struct band *b
 			 band->area && atlas->processes.n
 				 ? json_count(atlas->processes.v[band->area->process].space->id)
 				 : json_null(),
-			 "pages", json_count(band->pages), "folded", !band->pages_per_row, "rows",
-			 rows);
+			 "pages", json_count(band->pages * atlas->header->sample), "folded",
+			 !band->pages_per_row, "rows", rows);
 }
 
 json_t *heatmap_describe(const struct heatmap *heatmap)

@@ -7,7 +7,7 @@
 
 struct heat_row {
 	uint64_t first, last; /* page numbers */
-	uint64_t pages;
+	uint64_t pages;	      /* of the sample */
 };
 
 struct band {

@@ -1,10 +1,12 @@
 #include "report/report.h"
 
 #include "base/json.h"
+#include "base/units.h"
 #include "formats/open.h"
 #include "reduce/reducer.h"
 #include "report/curves.h"
 #include "report/heatmap.h"
+#include "report/notes.h"
 #include "report/summary.h"
 #include "report/tables.h"
 #include "report/windows.h"
@@ -98,7 +100,10 @@ static struct axis choose_axis(const struct provenance *trace)
 	    !header_has_reduction(&trace->header, REDUCTION_SNAPSHOT))
 		axis.step = trace->header.interval_ns;
 	else if (totals->snapshots)
-		axis.step = MAX((axis.length + totals->snapshots / 2) / totals->snapshots, 1);
+		axis.step = MAX(((axis.in_ns ? totals_observed_ns(totals) : axis.length) +
+				 totals->snapshots / 2) /
+					totals->snapshots,
+				1);
 	else
 		while (axis.step * 10 * STEPS_MIN <= axis.length)
 			axis.step *= 10;
@@ -123,19 +128,34 @@ static bool has_true_counts(const struct trace_header *header)
 	return header->has_snapshots;
 }
 
+/* The summary's notes are the warnings, then the remarks. */
 static int add_notes(struct builder *builder)
 {
-	json_t *notes = json_object_get(json_object_get(builder->report, "trace"), "notes");
+	const struct provenance *trace = &builder->simulation.trace;
+	json_t *warnings = trace_warnings(trace), *remarks = trace_remarks(trace),
+	       *notes = json_array();
 
-	if (!builder->simulation.trace.totals.references)
-		TRY(json_add(notes, json_string("the trace is empty: it holds no references")));
-	else if (builder->simulation.trace.totals.snapshots == 1)
-		TRY(json_add(notes, json_string("there is only one snapshot, which cannot show "
-						"reuse; record for longer")));
+	TRY(json_put(builder->report, "warnings", warnings));
+	TRY(json_put(builder->report, "remarks", remarks));
+	TRY(json_put(json_object_get(builder->report, "trace"), "notes", notes));
+	if (!trace->totals.references && trace->totals.peak_resident)
+		TRY(json_add(warnings,
+			     json_sprintf("no page was touched: all of the %s resident is cold",
+					  show_bytes((double)trace->totals.peak_resident *
+						     (double)trace->header.sample *
+						     (double)trace->header.page_size)
+						  .text)));
+	else if (!trace->totals.references)
+		TRY(json_add(warnings, json_string("the trace is empty: it holds no references")));
+	else if (trace->totals.snapshots == 1 && !totals_are_sparse(&trace->totals))
+		TRY(json_add(warnings, json_string("there is only one snapshot, which cannot show "
+						   "reuse; record for longer")));
 	if (builder->windows.pages_missing)
-		return json_add(notes, json_string("part of the trace is left out, so a page may "
-						   "have been touched though it does not appear"));
-	return 0;
+		TRY(json_add(warnings, json_string("part of the trace is left out, so a page may "
+						   "have been touched though it does not appear")));
+	return json_array_extend(notes, warnings) < 0 || json_array_extend(notes, remarks) < 0
+		       ? fail_memory()
+		       : 0;
 }
 
 static int measure(struct builder *builder)
@@ -175,7 +195,8 @@ static int build(struct builder *builder, const struct report_options *options)
 	TRY(json_put(report, "page_size", json_count(simulation->trace.header.page_size)));
 	TRY(json_put(report, "reduced", json_boolean(builder->windows.counts_only)));
 	TRY(json_put(report, "trace",
-		     trace_summary(&simulation->trace, builder->trace->format, simulation->pages)));
+		     trace_summary(&simulation->trace, builder->trace->format,
+				   simulation->pages / simulation->scale)));
 	TRY(add_notes(builder));
 	TRY(json_put(report, "facts", trace_facts(json_object_get(report, "trace"))));
 	TRY(json_put(report, "axis",

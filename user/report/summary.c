@@ -2,84 +2,77 @@
 
 #include "base/json.h"
 #include "base/units.h"
+#include "report/notes.h"
+#include "trace/sample.h"
 
 #include <stdio.h>
 #include <time.h>
 
-json_t *trace_caveats(const struct trace_totals *totals)
+/* A version 1 recording knows only how long its harvests took. */
+static void add_overheads(json_t *summary, const struct provenance *trace)
 {
-	json_t *notes = json_array();
+	const struct trace_totals *totals = &trace->totals;
+	bool is_known = totals->cost.period_ns;
+	double harvesting = ratio((double)totals->cost_ns, (double)totals->observed_ns);
 
-	if (totals->late || totals->skipped)
-		json_array_append_new(
-			notes, json_sprintf("some snapshots cover longer intervals (harvests late: "
-					    "%s, skipped: %s); a harvest took up to %s",
-					    show_count(totals->late).text,
-					    show_count(totals->skipped).text,
-					    show_duration(totals->peak_cost_ns).text));
-	if (totals->stretched)
-		json_array_append_new(
-			notes,
-			json_sprintf("%s intervals were stretched to stay within --max-overhead",
-				     show_count(totals->stretched).text));
-	if (totals->gaps)
-		json_array_append_new(
-			notes,
-			json_sprintf(
-				"nothing is known of the gaps before the recorder's restarts (%s)",
-				show_count(totals->gaps).text));
-	if (totals->unflushed)
-		json_array_append_new(
-			notes, json_sprintf("before %s of %s snapshots the TLB could not be "
-					    "flushed, so they may lack the hottest pages; the "
-					    "kernel module or --write-protect avoids that",
-					    show_count(totals->unflushed).text,
-					    show_count(totals->snapshots).text));
-	if (totals->peak_unclearable)
-		json_array_append_new(
-			notes,
-			json_sprintf(
-				"eBPF could not clear the bits of up to %s (such as the vDSO, zero "
-				"pages and hugetlb), so those pages appear only once",
-				show_bytes((double)totals->peak_unclearable * DEFAULT_PAGE_SIZE)
-					.text));
-	if (totals->blind_ns > (totals->end_ns - totals->start_ns) / 1000)
-		json_array_append_new(
-			notes,
-			json_sprintf("clearing was blind for up to %.2g%% of the time, in which a "
-				     "page touched only once could be lost; the kernel module or "
-				     "--pause avoids that",
-				     100 * ratio((double)totals->blind_ns,
-						 (double)(totals->end_ns - totals->start_ns))));
-	return notes;
+	json_object_set_new(summary, "target_overhead",
+			    is_known ? json_real(cost_target_overhead(&totals->cost))
+				     : json_null());
+	json_object_set_new(summary, "recorder_overhead",
+			    is_known ? json_real(cost_recorder_overhead(&totals->cost))
+			    : trace->header.interval_ns ? json_real(harvesting)
+							: json_null());
+	json_object_set_new(summary, "target_slowdown",
+			    is_known ? json_real(cost_slowdown(&totals->cost)) : json_null());
+	json_object_set_new(summary, "max_overhead",
+			    trace->header.budget_ppm
+				    ? json_real((double)trace->header.budget_ppm / 1e6)
+				    : json_null());
+}
+
+static json_t *list_other_clearers(const struct trace_header *header)
+{
+	json_t *names = json_array();
+
+	if (header->other_clearers & CLEARER_DAMON)
+		json_array_append_new(names, json_string("DAMON"));
+	if (header->other_clearers & CLEARER_MGLRU)
+		json_array_append_new(names, json_string("MGLRU"));
+	return names;
 }
 
 json_t *trace_summary(const struct provenance *trace, const char *format, uint64_t pages)
 {
 	const struct trace_header *header = &trace->header;
 	const struct trace_totals *totals = &trace->totals;
-	uint64_t snapshots = MAX(totals->snapshots, 1);
+	uint64_t snapshots = MAX(totals->snapshots, 1), sample = header->sample;
 	const struct {
 		const char *name;
 		uint64_t value;
 	} counts[] = {
 		{ "references", totals->references },
 		{ "original_references", totals->original_references },
-		{ "pages", pages },
+		{ "pages", pages * sample },
+		{ "sample", sample },
+		{ "sampled_pages", pages },
 		{ "snapshots", totals->snapshots },
 		{ "page_size", header->page_size },
 		{ "start_unix_ns", header->start_unix_ns },
 		{ "start_ns", totals->start_ns },
 		{ "duration_ns", subtract_or_zero(totals->end_ns, totals->start_ns) },
+		{ "observed_ns", totals->observed_ns },
 		{ "interval_ns", header->interval_ns },
 		{ "seed", header->seed },
 		{ "lru_exact_from", exact_from(header, NEEDS_LRU_ORDER) },
 		{ "opt_exact_from", exact_from(header, NEEDS_REUSE) },
 		{ "reliable_from", reliable_from(trace) },
-		{ "mean_accessed_pages", totals->accessed / snapshots },
-		{ "peak_accessed_pages", totals->peak_accessed },
-		{ "peak_resident_pages", totals->peak_resident },
-		{ "peak_unclearable_pages", totals->peak_unclearable },
+		{ "mean_accessed_pages",
+		  (uint64_t)((double)totals->accessed / (double)snapshots * (double)sample) },
+		{ "peak_accessed_pages", totals->peak_accessed * sample },
+		{ "peak_resident_pages", totals->peak_resident * sample },
+		{ "peak_unclearable_pages", totals->peak_unclearable * sample },
+		{ "unreached_pages", totals->peak_unreached * sample },
+		{ "bit_price_ns", header->bit_price_ns },
 		{ "huge_page_touches", totals->huge },
 		{ "mean_cost_ns", totals->cost_ns / snapshots },
 		{ "peak_cost_ns", totals->peak_cost_ns },
@@ -88,12 +81,13 @@ json_t *trace_summary(const struct provenance *trace, const char *format, uint64
 		{ "late", totals->late },
 		{ "skipped", totals->skipped },
 		{ "stretched", totals->stretched },
+		{ "spread", totals->spread },
 		{ "gaps", totals->gaps },
 		{ "unflushed", totals->unflushed },
 		{ "paused", totals->paused },
 		{ "lost_frames", trace->status.lost_frames },
 	};
-	json_t *stored = header_to_json(header), *notes = trace_caveats(totals);
+	json_t *stored = header_to_json(header);
 	json_t *summary = json_pack(
 		"{ss so so so ss sO sb sb}", "format", format, "source", json_text(header->source),
 		"backend", header->interval_ns ? json_text(header->source) : json_null(), "kernel",
@@ -101,20 +95,11 @@ json_t *trace_summary(const struct provenance *trace, const char *format, uint64
 		json_object_get(stored, "reductions"), "truncated", trace->status.truncated,
 		"has_writes", header->has_writes);
 
-	if (trace->status.truncated)
-		json_array_append_new(
-			notes, json_string("the trace is truncated, or still being written"));
-	if (trace->status.lost_frames)
-		json_array_append_new(
-			notes, json_string("damaged frames were skipped, so no result is exact"));
-	if (header->first_snapshot)
-		json_array_append_new(notes,
-				      json_sprintf("its first %s are not here; results hold for a "
-						   "memory that starts empty after them",
-						   show_duration(header->first_time_ns).text));
 	for (size_t i = 0; i < ARRAY_SIZE(counts); i++)
 		json_object_set_new(summary, counts[i].name, json_count(counts[i].value));
-	json_object_set_new(summary, "notes", notes);
+	add_overheads(summary, trace);
+	json_object_set_new(summary, "other_clearers", list_other_clearers(header));
+	json_object_set_new(summary, "notes", trace_notes(trace));
 	json_decref(stored);
 	return summary;
 }
@@ -132,13 +117,51 @@ static struct label duration_in(const json_t *summary, const char *key)
 	return show_duration(count_in(summary, key));
 }
 
+static void add_cost_facts(json_t *facts, const json_t *summary)
+{
+	struct label recorder = show_percent(real_in(summary, "recorder_overhead"));
+	char budget[64] = "";
+
+	if (is_known(summary, "max_overhead"))
+		snprintf(budget, sizeof(budget), ", within a budget of %g%%",
+			 100 * real_in(summary, "max_overhead"));
+	if (is_known(summary, "target_overhead"))
+		add_fact(facts, "cost",
+			 "the target lost about %s of a CPU, and the recorder used %s%s",
+			 show_percent(real_in(summary, "target_overhead")).text, recorder.text,
+			 budget);
+	else
+		add_fact(facts, "cost",
+			 "harvests took %s of the time; what the target lost was not recorded, and "
+			 "can be far more",
+			 recorder.text);
+	add_fact(facts, "harvest cost", "%s mean, %s peak",
+		 duration_in(summary, "mean_cost_ns").text,
+		 duration_in(summary, "peak_cost_ns").text);
+}
+
+static void add_sample_fact(json_t *facts, const json_t *summary)
+{
+	uint64_t sample = count_in(summary, "sample");
+	double mean = real_in(summary, "mean_accessed_pages");
+
+	if (sample > 1)
+		add_fact(facts, "sample",
+			 "one page in %s, %s in all; sizes are estimates, and the mean snapshot is "
+			 "within %s",
+			 show_count(sample).text,
+			 show_count(count_in(summary, "sampled_pages")).text,
+			 show_bytes(sample_margin(sample, mean / (double)sample) *
+				    real_in(summary, "page_size"))
+				 .text);
+}
+
 static void add_capture_facts(json_t *facts, const json_t *summary)
 {
 	time_t start =
 		(time_t)((count_in(summary, "start_unix_ns") + count_in(summary, "start_ns")) /
 			 SECOND);
-	double busy = ratio(real_in(summary, "mean_cost_ns") * real_in(summary, "snapshots"),
-			    real_in(summary, "duration_ns"));
+	const json_t *others = json_object_get(summary, "other_clearers");
 	struct tm fields;
 	char date[32] = "";
 
@@ -148,13 +171,17 @@ static void add_capture_facts(json_t *facts, const json_t *summary)
 	add_fact(facts, "backend", "%s on Linux %s%s", text_in(summary, "backend"),
 		 text_in(summary, "kernel"),
 		 count_in(summary, "paused") ? ", pausing the target" : "");
-	add_fact(facts, "interval", "%s; %s late, %s skipped",
+	add_fact(facts, "interval", "%s; %s stretched, %s late, %s skipped",
 		 duration_in(summary, "interval_ns").text,
+		 show_count(count_in(summary, "stretched")).text,
 		 show_count(count_in(summary, "late")).text,
 		 show_count(count_in(summary, "skipped")).text);
-	add_fact(facts, "harvest cost", "%s mean, %s peak; %.2g%% of one CPU",
-		 duration_in(summary, "mean_cost_ns").text,
-		 duration_in(summary, "peak_cost_ns").text, 100 * busy);
+	add_cost_facts(facts, summary);
+	add_sample_fact(facts, summary);
+	for (size_t i = 0; i < json_array_size(others); i++)
+		add_fact(facts, "beside",
+			 "%s, which takes accessed bits too, so a few touches may be missing",
+			 json_string_value(json_array_get(others, i)));
 	if (count_in(summary, "peak_blind_ns"))
 		add_fact(facts, "blind time", "%s mean, %s peak",
 			 duration_in(summary, "mean_blind_ns").text,

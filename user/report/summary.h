@@ -5,9 +5,9 @@
 
 #include "trace/guarantee.h"
 
+/* `pages` counts the distinct ones in the trace. Sizes in the summary are scaled from its sample.
+ */
 json_t *trace_summary(const struct provenance *trace, const char *format, uint64_t pages);
-/* Sentences on whatever a reader of its results should know, from the totals alone. */
-json_t *trace_caveats(const struct trace_totals *totals);
 /* The summary for people, as an array of [label, text]. */
 json_t *trace_facts(const json_t *summary);
 

@@ -20,14 +20,18 @@ int rank_largest(struct u64s *weights, size_t most)
 
 static json_t *describe_process(const struct atlas *atlas, const struct atlas_process *process)
 {
-	return json_pack(
-		"{so so so so so sf so so}", "space", json_count(process->space->id), "pid",
-		json_count(process->space->pid), "name", json_text(process->space->name),
-		"snapshots", json_count(process->snapshots), "touched_pages",
-		json_count(process->pages), "mean_working_set_pages",
-		ratio((double)process->accessed, (double)process->snapshots),
-		"peak_working_set_pages", json_count(process->peak_accessed), "peak_resident_pages",
-		atlas->header->interval_ns ? json_count(process->peak_resident) : json_null());
+	uint64_t one_in = atlas->header->sample;
+
+	return json_pack("{so so so so so sf so so}", "space", json_count(process->space->id),
+			 "pid", json_count(process->space->pid), "name",
+			 json_text(process->space->name), "snapshots",
+			 json_count(process->snapshots), "touched_pages",
+			 json_count(process->pages * one_in), "mean_working_set_pages",
+			 ratio((double)(process->accessed * one_in), (double)process->snapshots),
+			 "peak_working_set_pages", json_count(process->peak_accessed * one_in),
+			 "peak_resident_pages",
+			 atlas->header->interval_ns ? json_count(process->peak_resident * one_in)
+						    : json_null());
 }
 
 int describe_processes(const struct atlas *atlas, const struct table_options *options,
@@ -53,7 +57,8 @@ static json_t *describe_area(const struct atlas *atlas, const struct table_optio
 {
 	const struct atlas_process *process =
 		atlas->processes.n ? &atlas->processes.v[area->process] : NULL;
-	double mean = ratio((double)area->touches,
+	uint64_t pages = area->pages * atlas->header->sample;
+	double mean = ratio((double)(area->touches * atlas->header->sample),
 			    (double)(process && atlas->header->interval_ns ? process->snapshots
 									   : options->snapshots));
 
@@ -63,8 +68,11 @@ static json_t *describe_area(const struct atlas *atlas, const struct table_optio
 			 json_text(area->name), "start", json_address(atlas, area->first), "end",
 			 json_address(atlas, area->end), "mapped_pages",
 			 area->mapped ? json_count(area->mapped) : json_null(), "touched_pages",
-			 json_count(area->pages), "mean_working_set_pages",
-			 options->knows_heat ? json_real(mean) : json_null());
+			 json_count(area->mapped ? MIN(pages, area->mapped) : pages),
+			 "mean_working_set_pages",
+			 options->knows_heat
+				 ? json_real(area->mapped ? MIN(mean, (double)area->mapped) : mean)
+				 : json_null());
 }
 
 int describe_mappings(const struct atlas *atlas, const struct table_options *options,

@@ -1,6 +1,7 @@
 #include "report/windows.h"
 
 #include "base/json.h"
+#include "trace/sample.h"
 
 #include <math.h>
 
@@ -177,27 +178,76 @@ static uint64_t percentile(const struct series *series, const struct u64s *value
 	return 0;
 }
 
-static json_t *describe_series(const struct windows *windows, const struct series *series,
-			       uint64_t window)
+/* A count of the sample's pages, scaled to the whole memory. */
+static json_t *json_pages(const struct windows *windows, double pages)
 {
-	json_t *means = json_array(), *described = NULL;
-	struct u64s values = { 0 };
+	return json_count(llround(pages * (double)windows->atlas->header->sample));
+}
+
+static json_t *json_margin(const struct windows *windows, uint64_t pages)
+{
+	uint64_t one_in = windows->atlas->header->sample;
+
+	return one_in > 1 ? json_count(llround(sample_margin(one_in, (double)pages))) : json_null();
+}
+
+static json_t *describe_means(const struct windows *windows, const struct series *series)
+{
+	json_t *means = json_array();
 
 	for (size_t i = 0; i < windows->axis->columns; i++)
 		json_array_append_new(
 			means,
 			windows->weights[i]
-				? json_count(llround(series->sums[i] / (double)windows->weights[i]))
+				? json_pages(windows, series->sums[i] / (double)windows->weights[i])
 				: json_null());
-	if (map_keys(&series->histogram, &values) == 0)
-		described =
-			json_pack("{so so so so sO}", "window", json_count(window), "median_pages",
-				  json_count(percentile(series, &values, 0.5)), "p95_pages",
-				  json_count(percentile(series, &values, 0.95)), "peak_pages",
-				  json_count(percentile(series, &values, 1)), "series", means);
-	json_decref(means);
+	return means;
+}
+
+static json_t *describe_values(const struct windows *windows, const struct series *series,
+			       const struct u64s *values, uint64_t window)
+{
+	const struct json_member members[] = {
+		{ "window", json_count(window) },
+		{ "median_pages", json_pages(windows, (double)percentile(series, values, 0.5)) },
+		{ "p95_pages", json_pages(windows, (double)percentile(series, values, 0.95)) },
+		{ "peak_pages", json_pages(windows, (double)percentile(series, values, 1)) },
+		{ "margin_pages", json_margin(windows, percentile(series, values, 0.5)) },
+		{ "series", describe_means(windows, series) },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
+}
+
+static json_t *describe_series(const struct windows *windows, const struct series *series,
+			       uint64_t window)
+{
+	struct u64s values = { 0 };
+	json_t *described = map_keys(&series->histogram, &values) == 0
+				    ? describe_values(windows, series, &values, window)
+				    : NULL;
+
 	free(values.v);
 	return described;
+}
+
+/* `length` is 0 for the whole recording. `window` is NULL for that, or if it never filled. */
+static json_t *describe_idle(const struct windows *windows, uint64_t length,
+			     const struct window *window)
+{
+	bool is_known = length ? window != NULL : !windows->pages_missing;
+	uint64_t pages =
+		subtract_or_zero(windows->known_resident, window ? window->size : windows->touched);
+	const struct json_member members[] = {
+		{ "window", length ? json_count(length) : json_null() },
+		{ "pages", is_known ? json_pages(windows, (double)pages) : json_null() },
+		{ "mean_pages",
+		  window ? json_pages(windows, window->untouched_sum / (double)window->series.count)
+			 : json_null() },
+		{ "margin_pages", is_known ? json_margin(windows, pages) : json_null() },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
 }
 
 static json_t *describe_untouched(const struct windows *windows)
@@ -205,32 +255,15 @@ static json_t *describe_untouched(const struct windows *windows)
 	json_t *rows = json_array();
 
 	for (size_t i = 0; i < WINDOWS_MAX; i++) {
-		const struct window *window = windows->windows;
+		const struct window *window = NULL;
 
-		while (window < windows->windows + windows->count &&
-		       (window->length != clock_windows[i] || !window->series.count))
-			window++;
-		if (window == windows->windows + windows->count)
-			json_array_append_new(rows, json_pack("{so sn sn}", "window",
-							      json_count(clock_windows[i]), "pages",
-							      "mean_pages"));
-		else
-			json_array_append_new(
-				rows, json_pack("{so so so}", "window",
-						json_count(clock_windows[i]), "pages",
-						json_count(subtract_or_zero(windows->known_resident,
-									    window->size)),
-						"mean_pages",
-						json_count(llround(window->untouched_sum /
-								   (double)window->series.count))));
+		for (size_t j = 0; j < windows->count; j++)
+			if (windows->windows[j].length == clock_windows[i] &&
+			    windows->windows[j].series.count)
+				window = &windows->windows[j];
+		json_array_append_new(rows, describe_idle(windows, clock_windows[i], window));
 	}
-	json_array_append_new(
-		rows, json_pack("{sn so sn}", "window", "pages",
-				windows->pages_missing
-					? json_null()
-					: json_count(subtract_or_zero(windows->known_resident,
-								      windows->touched)),
-				"mean_pages"));
+	json_array_append_new(rows, describe_idle(windows, 0, NULL));
 	return rows;
 }
 
@@ -253,7 +286,7 @@ int windows_describe(const struct windows *windows, json_t *report)
 		     has_resident ? describe_series(windows, &windows->resident, 0) : json_null()));
 	if (has_resident)
 		TRY(json_put(json_object_get(report, "resident"), "last_pages",
-			     json_count(windows->resident.last)));
+			     json_pages(windows, (double)windows->resident.last)));
 	return json_put(report, "untouched",
 			has_resident ? describe_untouched(windows) : json_array());
 }

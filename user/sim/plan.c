@@ -124,7 +124,8 @@ static int choose_windows(const struct plan *plan, const struct provenance *trac
 	uint64_t length, least;
 
 	setting.in_ns = trace->header.interval_ns && !plan->windows_in_references;
-	length = setting.in_ns ? totals->end_ns - totals->start_ns : totals->original_references;
+	length = setting.in_ns ? totals->end_ns - totals->start_ns
+			       : totals->original_references * trace->header.sample;
 	least = totals->snapshots ? length / totals->snapshots * RELIABLE_INTERVALS : 10;
 	for (setting.size = 1; setting.size < least;)
 		setting.size *= 10;
@@ -139,8 +140,10 @@ static int choose_windows(const struct plan *plan, const struct provenance *trac
 static int choose_sizes(const struct plan *plan, const struct simulation *survey,
 			struct settings *settings)
 {
-	uint64_t high = MAX(survey->pages, 1),
-		 low = MIN(MAX(reliable_from(&survey->trace), plan->least_size), MAX(high / 2, 1));
+	uint64_t one_in = survey->trace.header.sample, high = MAX(survey->pages / one_in, 1);
+	uint64_t least =
+		(MAX(reliable_from(&survey->trace), plan->least_size) + one_in - 1) / one_in;
+	uint64_t low = MIN(least, MAX(high / 2, 1));
 	unsigned doublings = 64 - __builtin_clzll(high / low);
 	unsigned per_doubling = 1;
 	struct setting setting = plan->common;
@@ -154,7 +157,7 @@ static int choose_sizes(const struct plan *plan, const struct simulation *survey
 	else
 		error = size_ladder(low, high, per_doubling, &sizes);
 	for (size_t i = 0; !error && i < sizes.n; i++) {
-		setting.size = sizes.v[i];
+		setting.size = sizes.v[i] * one_in;
 		error = vec_push(settings, setting);
 	}
 	free(sizes.v);
@@ -224,8 +227,9 @@ int plan_run(const struct plan *plan, struct rewindable *trace, struct simulatio
 	}
 	if (chooses && !only_lru)
 		return run_after_survey(plan, trace, simulation);
-	TRY(trace->copy.path ? rewindable_open(trace, &source)
-			     : trace_open(trace->path, &trace->options, &source));
+	TRY(trace->copy.path || trace->ignores_sample
+		    ? rewindable_open(trace, &source)
+		    : trace_open(trace->path, &trace->options, &source));
 	error = run_once(plan, source, simulation, chooses);
 	source_free(source);
 	return error;
@@ -243,7 +247,7 @@ int plan_repeat(const struct simulation *model, struct source *source,
 double fault_rate(const struct simulation *simulation, size_t row)
 {
 	return ratio((double)simulation->results.v[row].outcome.faults,
-		     (double)simulation->trace.totals.original_references);
+		     (double)simulation_references(simulation));
 }
 
 double rate_error(const struct simulation *truth, const struct simulation *other, size_t row)

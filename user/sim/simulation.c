@@ -2,17 +2,106 @@
 
 #include "trace/intern.h"
 
+#include <math.h>
+
 /* With threads, a chunk must outweigh waking them; alone, it should stay in cache. */
 #define SHARED_CHUNK ((size_t)16 * BATCH_REFERENCES)
 /* From this many LRU sizes, the whole curve is cheaper than a simulation of each. */
 #define CURVE_FROM_SIZES 3
 
+/* Student's t for SAMPLE_PARTS, two-sided at 95%. */
+#define STUDENT_95 2.365
+/* What is too rare to show in any part may still be this many pages of the sample. */
+#define UNSEEN_PAGES 2
+
+uint64_t simulation_references(const struct simulation *simulation)
+{
+	return simulation->trace.totals.original_references * simulation->trace.header.sample;
+}
+
+static struct outcome scale_outcome(const struct simulation *simulation, struct outcome outcome)
+{
+	outcome.faults *= simulation->scale;
+	outcome.writebacks *= simulation->scale;
+	outcome.mean_pages *= (double)simulation->scale;
+	outcome.space_time *= (double)simulation->scale;
+	return outcome;
+}
+
+/*
+ * A fault of the sample stands for N faults. A tick stands for N references too,
+ * and the space-time product, which is in ticks, is scaled for that afterwards.
+ */
+static struct setting scale_setting(const struct simulation *simulation,
+				    const struct result *result)
+{
+	struct setting setting = result->setting;
+	uint64_t one_in = simulation->trace.header.sample;
+
+	if (!result->policy->has_window)
+		setting.size = MAX(setting.size / simulation->scale, 1);
+	else if (!setting.in_ns)
+		setting.size = MAX(setting.size / one_in, 1);
+	setting.fault_time *= (double)simulation->scale / (double)(setting.in_ns ? 1 : one_in);
+	return setting;
+}
+
+struct outcome simulation_lru_at(const struct simulation *simulation, uint64_t size)
+{
+	return scale_outcome(simulation, lru_curve_at(simulation->curve,
+						      MAX(size / simulation->scale, size > 0)));
+}
+
+double simulation_margin(const struct simulation *simulation,
+			 double (*figure)(const struct simulation *simulation, const void *context),
+			 const void *context)
+{
+	double values[SAMPLE_PARTS], mean = 0, squares = 0, one_in = (double)simulation->scale;
+
+	if (!simulation->parts)
+		return 0;
+	for (size_t i = 0; i < SAMPLE_PARTS; i++) {
+		values[i] = figure(&simulation->parts[i], context);
+		mean += values[i] / SAMPLE_PARTS;
+	}
+	for (size_t i = 0; i < SAMPLE_PARTS; i++)
+		squares += (values[i] - mean) * (values[i] - mean);
+	return STUDENT_95 * sqrt(squares / (SAMPLE_PARTS - 1) / SAMPLE_PARTS * (1 - 1 / one_in)) +
+	       UNSEEN_PAGES * one_in;
+}
+
+/* A result that was added after the run is LRU's, and is in no part's list. */
+struct row {
+	const struct result *result;
+	size_t index;
+};
+
+static struct outcome outcome_of(const struct simulation *simulation, const struct row *row)
+{
+	if (row->result->policy == &policy_lru && simulation->curve)
+		return simulation_lru_at(simulation, row->result->setting.size);
+	return simulation->results.v[row->index].outcome;
+}
+
+static double faults_of(const struct simulation *simulation, const void *row)
+{
+	return (double)outcome_of(simulation, row).faults;
+}
+
+static double mean_pages_of(const struct simulation *simulation, const void *row)
+{
+	return outcome_of(simulation, row).mean_pages;
+}
+
 static void judge(const struct simulation *simulation, struct result *result)
 {
 	const struct setting *setting = &result->setting;
+	struct row row = { result, result - simulation->results.v };
 
-	if (result->policy == &policy_lru && simulation->curve)
-		result->outcome = lru_curve_at(simulation->curve, setting->size);
+	result->outcome = outcome_of(simulation, &row);
+	result->faults_margin = simulation_margin(simulation, faults_of, &row);
+	if (result->policy->has_window)
+		result->mean_pages_margin = simulation_margin(simulation, mean_pages_of, &row);
 	if (result->policy->has_window)
 		result->verdict = judge_window(&simulation->trace, setting->size, setting->in_ns,
 					       result->outcome.mean_pages);
@@ -24,11 +113,11 @@ static void judge(const struct simulation *simulation, struct result *result)
 int simulation_add(struct simulation *simulation, const struct policy *policy,
 		   struct setting setting)
 {
-	struct result result = { .policy = policy, .setting = setting };
-
+	TRY(vec_push(&simulation->results,
+		     (struct result){ .policy = policy, .setting = setting }));
 	if (simulation->curve)
-		judge(simulation, &result);
-	return vec_push(&simulation->results, result);
+		judge(simulation, &simulation->results.v[simulation->results.n - 1]);
+	return 0;
 }
 
 static int add_runner(struct simulation *simulation, const struct policy *policy, size_t result)
@@ -43,7 +132,7 @@ static int add_runner(struct simulation *simulation, const struct policy *policy
 	if (!instance)
 		return fail_memory();
 	if (policy != &policy_lru_curve)
-		instance->setting = simulation->results.v[result].setting;
+		instance->setting = scale_setting(simulation, &simulation->results.v[result]);
 	simulation->runners.v[simulation->runners.n++] =
 		(struct runner){ policy, instance, result };
 	simulation->needs_times |= policy->has_window && instance->setting.in_ns;
@@ -77,9 +166,11 @@ static int run_one(void *context, size_t item)
 	return runner->policy->run(runner->instance, simulation->running);
 }
 
-/* Hands the chunk to the crew, and returns the other one empty. */
-static int dispatch(struct simulation *simulation, struct chunk **chunk)
+/* Hands the chunk to the crew, and goes on to fill the other one. */
+static int dispatch(struct simulation *simulation)
 {
+	struct chunk **chunk = &simulation->filling;
+
 	TRY(crew_wait(&simulation->crew));
 	simulation->running = *chunk;
 	simulation->running->pages = simulation->ids.count;
@@ -106,48 +197,112 @@ static int fill(struct simulation *simulation, struct chunk *chunk,
 	return 0;
 }
 
-static int feed(struct simulation *simulation, struct source *source)
+static int feed(struct simulation *simulation, const struct pagetrail_batch *batch)
 {
 	size_t limit = simulation->crew.threads.n || simulation->runners.n > 1 ? SHARED_CHUNK
 									       : BATCH_REFERENCES;
-	struct chunk *chunk = simulation->chunks;
-	struct pagetrail_batch batch;
-	int more;
 
-	while ((more = source->next(source, &batch)) > 0) {
-		totals_add(&simulation->trace.totals, &batch);
-		for (size_t done = 0, count; done < batch.count; done += count) {
-			count = MIN(batch.count - done, limit - chunk->ids.n);
-			TRY(fill(simulation, chunk, &batch, done, count));
-			if (chunk->ids.n == limit)
-				TRY(dispatch(simulation, &chunk));
-		}
+	totals_add(&simulation->trace.totals, batch);
+	for (size_t done = 0, count; done < batch->count; done += count) {
+		count = MIN(batch->count - done, limit - simulation->filling->ids.n);
+		TRY(fill(simulation, simulation->filling, batch, done, count));
+		if (simulation->filling->ids.n == limit)
+			TRY(dispatch(simulation));
 	}
-	TRY(more);
-	TRY(dispatch(simulation, &chunk));
-	return crew_wait(&simulation->crew);
+	return 0;
 }
 
-int simulation_run(struct simulation *simulation, struct source *source)
+/* Parts take turns by block, so that each is a sparser sample of the same kind. */
+static int feed_parts(struct simulation *simulation, const struct pagetrail_batch *batch)
+{
+	struct pagetrail_batch part_batch = *batch;
+
+	for (size_t i = 0; i < batch->count; i++) {
+		uint64_t key = batch->pages[i];
+		uint64_t turn = PAGETRAIL_PAGE(key) / simulation->scale + PAGETRAIL_SPACE(key);
+
+		TRY(vec_push(&simulation->parts[turn % SAMPLE_PARTS].part_pages, key));
+	}
+	part_batch.writes = NULL;
+	for (struct simulation *part = simulation->parts; part < simulation->parts + SAMPLE_PARTS;
+	     part++) {
+		part_batch.pages = part->part_pages.v;
+		part_batch.count = part->part_pages.n;
+		TRY(feed(part, &part_batch));
+		part->part_pages.n = 0;
+	}
+	return 0;
+}
+
+static int put(void *context, const struct pagetrail_batch *batch)
+{
+	struct simulation *simulation = context;
+
+	TRY(feed(simulation, batch));
+	return simulation->parts ? feed_parts(simulation, batch) : 0;
+}
+
+static int begin(struct simulation *simulation, const struct trace_header *header, uint64_t scale)
 {
 	unsigned threads = simulation->threads ? simulation->threads : usable_cpus();
 
-	simulation->trace.header = source->header;
+	simulation->trace.header = *header;
+	simulation->scale = scale;
+	simulation->filling = simulation->chunks;
 	TRY(add_runners(simulation));
 	simulation->crew.work = run_one;
 	simulation->crew.context = simulation;
 	crew_hire(&simulation->crew, MIN(threads - 1, simulation->runners.n));
-	TRY(feed(simulation, source));
-	simulation->trace.status = source->status;
-	simulation->pages = simulation->ids.count;
+	return 0;
+}
+
+static int begin_parts(struct simulation *simulation)
+{
+	simulation->parts = calloc(SAMPLE_PARTS, sizeof(*simulation->parts));
+	if (!simulation->parts)
+		return fail_memory();
+	for (struct simulation *part = simulation->parts; part < simulation->parts + SAMPLE_PARTS;
+	     part++) {
+		part->threads = 1;
+		part->wants_curve = simulation->wants_curve;
+		TRY(vec_append(&part->results, simulation->results.v, simulation->results.n));
+		TRY(begin(part, &simulation->trace.header, simulation->scale * SAMPLE_PARTS));
+	}
+	return 0;
+}
+
+static int finish(struct simulation *simulation)
+{
+	TRY(dispatch(simulation));
+	TRY(crew_wait(&simulation->crew));
+	simulation->pages = simulation->ids.count * simulation->scale;
 	vec_for_each(runner, &simulation->runners) {
+		struct outcome *outcome;
+
 		if (runner->policy->finish)
 			TRY(runner->policy->finish(runner->instance, &simulation->trace.totals));
-		if (runner->policy == &policy_lru_curve)
+		if (runner->policy == &policy_lru_curve) {
 			simulation->curve = (const struct lru_curve *)runner->instance;
-		else
-			simulation->results.v[runner->result].outcome = runner->instance->outcome;
+			continue;
+		}
+		outcome = &simulation->results.v[runner->result].outcome;
+		*outcome = scale_outcome(simulation, runner->instance->outcome);
+		if (!runner->instance->setting.in_ns)
+			outcome->space_time *= (double)simulation->trace.header.sample;
 	}
+	return 0;
+}
+
+int simulation_run(struct simulation *simulation, struct source *source)
+{
+	TRY(begin(simulation, &source->header, source->header.sample));
+	if (simulation->scale > 1 && simulation->runners.n)
+		TRY(begin_parts(simulation));
+	TRY(source_each(source, put, simulation));
+	simulation->trace.status = source->status;
+	TRY(finish(simulation));
+	for (size_t i = 0; simulation->parts && i < SAMPLE_PARTS; i++)
+		TRY(finish(&simulation->parts[i]));
 	vec_for_each(result, &simulation->results)
 		judge(simulation, result);
 	return 0;
@@ -167,6 +322,10 @@ int simulation_run_trace(struct simulation *simulation, struct rewindable *trace
 void simulation_free(struct simulation *simulation)
 {
 	crew_dismiss(&simulation->crew);
+	for (size_t i = 0; simulation->parts && i < SAMPLE_PARTS; i++)
+		simulation_free(&simulation->parts[i]);
+	free(simulation->parts);
+	free(simulation->part_pages.v);
 	vec_for_each(runner, &simulation->runners) {
 		runner->policy->release(runner->instance);
 		free(runner->instance);

@@ -9,10 +9,15 @@
 /* The most simulations that need state of their own; LRU sizes are not limited. */
 #define INSTANCES_MAX 4096
 
+/* A sample is also simulated in this many parts, whose spread gives the margins. */
+#define SAMPLE_PARTS 8
+
+/* From a sample, sizes and outcomes are scaled to the whole memory. */
 struct result {
 	const struct policy *policy;
 	struct setting setting;
 	struct outcome outcome;
+	double faults_margin, mean_pages_margin; /* 0 unless it is from a sample */
 	struct verdict verdict;
 };
 
@@ -29,14 +34,17 @@ struct simulation {
 	VEC(struct result) results;
 	/* Known after the run. */
 	struct provenance trace;
-	uint64_t pages;
-	const struct lru_curve *curve;
+	uint64_t pages;		       /* distinct; scaled, as results are */
+	const struct lru_curve *curve; /* not scaled */
+	struct simulation *parts;      /* SAMPLE_PARTS of them, if the trace is a sample */
 
 	VEC(struct runner) runners;
 	struct crew crew;
 	struct map ids;
-	struct chunk chunks[2], *running;
+	struct chunk chunks[2], *running, *filling;
 	bool needs_ticks, needs_times;
+	uint64_t scale; /* the pages that each simulated page stands for */
+	struct u64s part_pages;
 };
 
 int simulation_add(struct simulation *simulation, const struct policy *policy,
@@ -44,6 +52,18 @@ int simulation_add(struct simulation *simulation, const struct policy *policy,
 int simulation_run(struct simulation *simulation, struct source *source);
 int simulation_run_trace(struct simulation *simulation, struct rewindable *trace);
 void simulation_free(struct simulation *simulation);
+
+/* These are for a finished simulation, and scaled as its results are. */
+uint64_t simulation_references(const struct simulation *simulation);
+/* It must have wanted the curve. */
+struct outcome simulation_lru_at(const struct simulation *simulation, uint64_t size);
+/*
+ * How far some figure of a simulation may be from that of the whole memory, 19
+ * times in 20; 0 unless it is of a sample.
+ */
+double simulation_margin(const struct simulation *simulation,
+			 double (*figure)(const struct simulation *simulation, const void *context),
+			 const void *context);
 
 /* Fills `sizes` with round numbers, `per_doubling` to each factor of two, from `low` to `high`. */
 int size_ladder(uint64_t low, uint64_t high, unsigned per_doubling, struct u64s *sizes);

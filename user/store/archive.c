@@ -184,8 +184,9 @@ static int choose_k(struct archive *archive)
 		most = MAX(most, pageset_count(&run));
 	}
 	free(run.v);
-	archive->options.sad =
-		MIN(MAX((uint64_t)((double)most * AUTO_MARGIN), AUTO_K_MIN), REDUCTION_PAGES_MAX);
+	archive->options.sad = MIN(MAX((uint64_t)((double)most * AUTO_MARGIN), AUTO_K_MIN) *
+					   archive->header.sample,
+				   REDUCTION_PAGES_MAX);
 	return error;
 }
 

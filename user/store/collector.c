@@ -8,6 +8,8 @@
 #define BACKLOG_BYTES_MAX (16 * MIB)
 /* This leaves the disk two seconds of the five that a crash may cost. */
 #define SYNC_PERIOD (3 * SECOND)
+/* Recent costs lose half of their weight about this often. */
+#define RECENT_PERIOD (3 * SECOND)
 
 struct worker {
 	struct collector *collector;
@@ -151,6 +153,35 @@ bool collector_has_room(struct collector *collector)
 	return has_room;
 }
 
+bool collector_has_failed(struct collector *collector)
+{
+	bool has_failed;
+
+	pthread_mutex_lock(&collector->lock);
+	has_failed = collector->error;
+	pthread_mutex_unlock(&collector->lock);
+	return has_failed;
+}
+
+/* Progress is of the whole memory, whatever the sample. */
+static void add_progress(struct progress *progress, struct pagetrail_batch batch)
+{
+	progress->latest = *batch.snapshot;
+	progress->latest.accessed *= progress->latest.sample;
+	progress->latest.resident *= progress->latest.sample;
+	progress->latest.unclearable *= progress->latest.sample;
+	progress->latest.huge = NULL;
+	progress->processes = batch.process_count;
+	batch.snapshot = &progress->latest;
+	totals_add(&progress->totals, &batch);
+	if (progress->recent.period_ns > RECENT_PERIOD)
+		progress->recent = (struct pagetrail_cost){ progress->recent.period_ns / 2,
+							    progress->recent.target_ns / 2,
+							    progress->recent.recorder_ns / 2,
+							    progress->recent.target_cpu_ns / 2 };
+	cost_add(&progress->recent, &progress->latest.cost);
+}
+
 int collector_submit(struct collector *collector, struct capture *capture)
 {
 	struct pagetrail_batch batch = held_batch_view(&capture->batch);
@@ -160,10 +191,7 @@ int collector_submit(struct collector *collector, struct capture *capture)
 	error = vec_push(&collector->queue, *capture);
 	if (!error) {
 		collector->backlog_bytes += capture_bytes(capture);
-		totals_add(&collector->progress.totals, &batch);
-		collector->progress.latest = capture->batch.snapshot;
-		collector->progress.latest.huge = NULL;
-		collector->progress.processes = batch.process_count;
+		add_progress(&collector->progress, batch);
 		*capture = (struct capture){ 0 };
 	}
 	pthread_cond_signal(&collector->changed);

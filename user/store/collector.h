@@ -36,6 +36,7 @@ int collector_start(struct collector *collector);
 /* False while the backlog is at its limit. A harvest should then be skipped, which loses no page.
  */
 bool collector_has_room(struct collector *collector);
+bool collector_has_failed(struct collector *collector);
 /* Takes over the capture's content. */
 int collector_submit(struct collector *collector, struct capture *capture);
 struct progress collector_progress(struct collector *collector);

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/outfile.h"
 #include "base/text.h"
+#include "trace/sample.h"
 
 #include <sys/stat.h>
 
@@ -26,6 +27,7 @@ static void print_all(FILE *out, const void *subject)
 	const struct progress *progress = ((const struct labelled *)subject)->progress;
 	const struct pagetrail_snapshot *latest = &progress->latest;
 	const struct trace_totals *totals = &progress->totals;
+	uint64_t sample = MAX(latest->sample, 1);
 	const struct {
 		const char *name, *help;
 		uint64_t value;
@@ -33,6 +35,12 @@ static void print_all(FILE *out, const void *subject)
 	} metrics[] = {
 		{ "working_set_bytes", "Memory touched in the last interval.", latest->accessed,
 		  DEFAULT_PAGE_SIZE },
+		{ "working_set_margin_bytes",
+		  "How far that may be off, 19 times in 20, if it is estimated from a sample.",
+		  (uint64_t)sample_margin(sample, (double)latest->accessed / (double)sample),
+		  DEFAULT_PAGE_SIZE },
+		{ "sample", "One page in this many is watched; above 1, all sizes are estimates.",
+		  sample, 1 },
 		{ "resident_bytes", "Memory resident at the last harvest.", latest->resident,
 		  DEFAULT_PAGE_SIZE },
 		{ "unclearable_bytes", "Memory whose accessed bits cannot be cleared.",
@@ -42,6 +50,19 @@ static void print_all(FILE *out, const void *subject)
 		  1e-9 },
 		{ "harvest_seconds", "Duration of the last harvest.", latest->cost_ns, 1e-9 },
 		{ "harvest_seconds_total", "Time spent harvesting.", totals->cost_ns, 1e-9 },
+		{ "target_overhead_ratio",
+		  "CPU time that the target has lately lost to tracing, in CPUs; estimated.", 1,
+		  cost_target_overhead(&progress->recent) },
+		{ "recorder_overhead_ratio", "CPU time that the recorder has lately used, in CPUs.",
+		  1, cost_recorder_overhead(&progress->recent) },
+		{ "target_overhead_seconds_total",
+		  "CPU time that the target has lost to tracing; estimated.",
+		  totals->cost.target_ns, 1e-9 },
+		{ "recorder_overhead_seconds_total", "CPU time that the recorder has used.",
+		  totals->cost.recorder_ns, 1e-9 },
+		{ "stretched_intervals_total",
+		  "Intervals that were lengthened to keep within the budget.", totals->stretched,
+		  1 },
 		{ "snapshots_total", "Snapshots taken.", totals->snapshots, 1 },
 		{ "late_intervals_total", "Harvests that began late.", totals->late, 1 },
 		{ "skipped_intervals_total", "Harvests that were due and did not run.",

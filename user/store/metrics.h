@@ -4,9 +4,11 @@
 
 #include "trace/stream.h"
 
+/* Counts of pages are scaled from the sample to the whole. */
 struct progress {
 	struct trace_totals totals;
 	struct pagetrail_snapshot latest; /* without its huge pages */
+	struct pagetrail_cost recent;
 	uint64_t processes;
 	uint64_t bytes;
 	uint64_t sad; /* K, once it is known */

@@ -14,6 +14,8 @@ void header_advance(struct trace_header *header, const struct pagetrail_batch *b
 	header->first_time_ns = batch->time_ns;
 	header->first_tick = batch->tick + batch->span;
 	header->first_snapshot = batch->snapshot->index + 1;
+	if (header->sample_varies)
+		header->sample = batch->snapshot->sample;
 	if (batch->process_count)
 		header->first_space =
 			MAX(header->first_space,
@@ -58,6 +60,10 @@ static int list_segment(struct shelf *shelf, uint64_t number, struct trace_heade
 			    "segment %" PRIu64 " belongs to another recording; move it away",
 			    number);
 	*newest = header;
+	if (header.sample > shelf->sample) {
+		shelf->sample = header.sample;
+		shelf->sample_seed = header.sample_seed;
+	}
 	return vec_push(&shelf->segments,
 			(struct shelved){ number, status.st_size, header.first_time_ns });
 }

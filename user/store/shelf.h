@@ -13,6 +13,7 @@ struct shelf {
 	int lock;
 	bool created;
 	uint64_t last_number;
+	uint64_t sample, sample_seed; /* the sparsest in the segments that were there at first */
 	VEC(struct shelved) segments; /* oldest first */
 };
 

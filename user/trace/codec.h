@@ -15,7 +15,15 @@ enum batch_flag {
 	BATCH_SNAPSHOT = 1,
 	BATCH_WRITES = 2,
 	BATCH_TICKS = 4,
-	BATCH_PROCESSES = 8
+	BATCH_PROCESSES = 8,
+	BATCH_SECTIONS = 16
+};
+
+/* A reader may pass over an unknown section with an odd tag, but not one with an even tag. */
+enum section_tag {
+	SECTION_END = 0,
+	SECTION_COST = 1,
+	SECTION_OBSERVED = 3,
 };
 
 enum page_coding {
@@ -31,6 +39,7 @@ struct frame_start {
 	uint64_t number;
 	bool is_key; /* address spaces are defined afresh, so reading can start here */
 	uint64_t tick, time, snapshot;
+	uint64_t sample; /* of every snapshot in the frame */
 };
 
 /* What a record is coded against. It is empty at the start of a frame. */
@@ -49,11 +58,12 @@ struct encoder {
 	bool dictionary_full;
 	struct pageset set, difference;
 	struct u64s keys;
-	struct buffer scratch, out;
+	struct buffer scratch, sections, out;
 };
 
 struct decoder {
 	const struct trace_header *header;
+	uint64_t version;
 	bool after_loss; /* definitions of address spaces may be missing */
 	struct cursor in;
 	struct frame_start position;
@@ -61,7 +71,8 @@ struct decoder {
 	struct space_table spaces;
 	struct u64s dictionary;
 	struct pageset set;
-	struct mappings kept, mappings;
+	struct u64s kept; /* indexes of mappings */
+	struct mappings mappings;
 	struct references references;
 	struct held_batch batch;
 };

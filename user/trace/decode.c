@@ -1,5 +1,6 @@
 /* A checksum stops accidents only, so everything here is checked as if hostile. */
 #include "trace/codec.h"
+#include "trace/sample.h"
 
 /* Far beyond any real trace; they keep the sums of every consumer from overflowing. */
 #define POSITION_MAX (UINT64_C(1) << 62)
@@ -44,6 +45,10 @@ int decoder_start_frame(struct decoder *decoder, const struct u8s *content)
 	position->tick = get_bounded(in, POSITION_MAX);
 	position->time = get_bounded(in, POSITION_MAX / decoder->header->time_unit_ns);
 	position->snapshot = get_bounded(in, POSITION_MAX);
+	position->sample = decoder->version > 1 ? get_varint(in) : 1;
+	in->failed |=
+		!sample_is_valid(position->sample) ||
+		(!decoder->header->sample_varies && position->sample != decoder->header->sample);
 	if (position->is_key) {
 		space_table_clear(&decoder->spaces);
 		decoder->after_loss = false;
@@ -103,36 +108,56 @@ static int get_removals(struct decoder *decoder, const struct pagetrail_space *o
 		start += get_varint(&decoder->in);
 		for (; next < old->mapping_count && old->mappings[next].start <= start; next++)
 			if (old->mappings[next].start != start)
-				TRY(vec_push(&decoder->kept, old->mappings[next]));
+				TRY(vec_push(&decoder->kept, next));
 	}
-	return vec_append(&decoder->kept, old->mappings + next, old->mapping_count - next);
+	for (; next < old->mapping_count; next++)
+		TRY(vec_push(&decoder->kept, next));
+	return 0;
+}
+
+/*
+ * Carries over the kept mappings from *next on that start below `end`. One that
+ * reaches past `start` is dropped: its removal was lost with a damaged frame.
+ */
+static int keep_mappings(struct decoder *decoder, const struct pagetrail_space *old, size_t *next,
+			 uint64_t start, uint64_t end)
+{
+	for (; *next < decoder->kept.n && old->mappings[decoder->kept.v[*next]].start < end;
+	     ++*next) {
+		size_t index = decoder->kept.v[*next];
+
+		if (old->mappings[index].end <= start)
+			TRY(mappings_add(&decoder->mappings, old->mappings[index],
+					 old->objects[index]));
+	}
+	return 0;
 }
 
 static int get_mappings(struct decoder *decoder)
 {
-	struct mappings *kept = &decoder->kept, *merged = &decoder->mappings;
 	struct pagetrail_mapping added = { 0 };
+	struct pagetrail_object object = { 0 };
 	const struct pagetrail_space *old;
 	struct pagetrail_space model;
 	size_t next = 0;
 
 	TRY(find_space(decoder, get_varint(&decoder->in), &old));
 	TRY(get_removals(decoder, old));
-	merged->n = 0;
+	mappings_clear(&decoder->mappings);
 	for (size_t left = get_count(&decoder->in); left; left--) {
 		added = get_mapping(&decoder->in, added.start, added.end);
+		if (decoder->version > 1) {
+			object.device = get_varint(&decoder->in);
+			object.inode = get_varint(&decoder->in);
+		}
 		TRY(check(&decoder->in));
-		/* An overlap means that a removal was lost with a damaged frame. */
-		for (; next < kept->n && kept->v[next].start < added.end; next++)
-			if (kept->v[next].end <= added.start)
-				TRY(vec_push(merged, kept->v[next]));
-		TRY(vec_push(merged, added));
+		TRY(keep_mappings(decoder, old, &next, added.start, added.end));
+		TRY(mappings_add(&decoder->mappings, added, object));
 	}
 	TRY(check(&decoder->in));
-	TRY(vec_append(merged, kept->v + next, kept->n - next));
+	TRY(keep_mappings(decoder, old, &next, UINT64_MAX, UINT64_MAX));
 	model = *old;
-	model.mappings = merged->v;
-	model.mapping_count = merged->n;
+	mappings_lend(&decoder->mappings, &model);
 	return space_table_define(&decoder->spaces, &model);
 }
 
@@ -157,6 +182,9 @@ static int get_snapshot(struct decoder *decoder, uint64_t elapsed)
 	snapshot->index = get_change(in, &decoder->position.snapshot);
 	decoder->position.snapshot++;
 	snapshot->interval_ns = get_change(in, &elapsed) * unit;
+	snapshot->observed_ns = snapshot->interval_ns;
+	snapshot->sample = decoder->position.sample;
+	snapshot->cost = (struct pagetrail_cost){ 0 };
 	snapshot->cost_ns = get_bounded(in, POSITION_MAX / unit) * unit;
 	snapshot->blind_ns = get_bounded(in, POSITION_MAX / unit) * unit;
 	snapshot->accessed = decoder->batch.span - unzigzag(get_varint(in));
@@ -195,6 +223,43 @@ static int get_processes(struct decoder *decoder)
 		TRY(processes_add(&decoder->batch.processes, process));
 	}
 	return 0;
+}
+
+static int get_section(struct decoder *decoder, uint64_t tag, struct cursor *in)
+{
+	struct pagetrail_snapshot *snapshot = &decoder->batch.snapshot;
+	uint64_t unit = decoder->header->time_unit_ns, interval = snapshot->interval_ns / unit;
+
+	switch (tag) {
+	case SECTION_COST:
+		snapshot->cost.period_ns = get_change(in, &interval) * unit;
+		snapshot->cost.target_ns = get_bounded(in, POSITION_MAX / unit) * unit;
+		snapshot->cost.recorder_ns = get_bounded(in, POSITION_MAX / unit) * unit;
+		snapshot->cost.target_cpu_ns = get_bounded(in, POSITION_MAX / unit) * unit;
+		break;
+	case SECTION_OBSERVED:
+		snapshot->observed_ns = get_change(in, &interval) * unit;
+		break;
+	default:
+		if (tag % 2 == 0)
+			return fail(ENOTSUP,
+				    "a snapshot has a section (%" PRIu64
+				    ") that needs a newer pagetrail",
+				    tag);
+	}
+	return check(in);
+}
+
+static int get_sections(struct decoder *decoder)
+{
+	for (uint64_t tag; (tag = get_varint(&decoder->in)) != SECTION_END;) {
+		size_t size = get_count(&decoder->in);
+		const uint8_t *content = get_bytes(&decoder->in, size);
+
+		TRY(check(&decoder->in));
+		TRY(get_section(decoder, tag, &(struct cursor){ content, content + size }));
+	}
+	return check(&decoder->in);
 }
 
 static int get_sets(struct decoder *decoder)
@@ -318,7 +383,8 @@ static int get_batch(struct decoder *decoder, struct pagetrail_batch *batch)
 	position->time += elapsed;
 	held->time_ns = position->time * unit;
 	held->has_snapshot = flags & BATCH_SNAPSHOT;
-	in->failed |= flags >= 2 * BATCH_PROCESSES || position->tick > POSITION_MAX ||
+	in->failed |= flags >= 2 * (decoder->version > 1 ? BATCH_SECTIONS : BATCH_PROCESSES) ||
+		      position->tick > POSITION_MAX ||
 		      held->has_snapshot != decoder->header->has_snapshots;
 	TRY(check(in));
 	if (held->has_snapshot)
@@ -326,6 +392,8 @@ static int get_batch(struct decoder *decoder, struct pagetrail_batch *batch)
 	processes_clear(&held->processes);
 	if (flags & BATCH_PROCESSES)
 		TRY(get_processes(decoder));
+	if (flags & BATCH_SECTIONS)
+		TRY(get_sections(decoder));
 	TRY(get_references(decoder, flags));
 	*batch = held_batch_view(held);
 	references_lend(&decoder->references, batch);
@@ -358,7 +426,7 @@ void decoder_free(struct decoder *decoder)
 	free(decoder->dictionary.v);
 	free(decoder->set.v);
 	free(decoder->kept.v);
-	free(decoder->mappings.v);
+	mappings_free(&decoder->mappings);
 	references_free(&decoder->references);
 	held_batch_free(&decoder->batch);
 }

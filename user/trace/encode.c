@@ -14,6 +14,7 @@ void encoder_start_frame(struct encoder *encoder, bool is_key)
 	put_varint(out, encoder->position.tick);
 	put_varint(out, encoder->position.time);
 	put_varint(out, encoder->position.snapshot);
+	put_varint(out, encoder->position.sample);
 }
 
 /* Writes a count, then the mappings of `space` that `other` lacks. */
@@ -26,10 +27,8 @@ static void put_missing_mappings(struct encoder *encoder, const struct pagetrail
 	items->n = 0;
 	for (size_t i = 0; space && i < space->mapping_count; i++) {
 		const struct pagetrail_mapping *mapping = &space->mappings[i];
-		const struct pagetrail_mapping *twin =
-			other ? space_find(other, mapping->start) : NULL;
 
-		if (twin && mapping_equal(mapping, twin))
+		if (space_has_mapping(other, space, i))
 			continue;
 		count++;
 		put_varint(items, mapping->start - previous);
@@ -41,6 +40,8 @@ static void put_missing_mappings(struct encoder *encoder, const struct pagetrail
 		put_varint(items, mapping->permissions);
 		put_string(items, mapping->path);
 		put_string(items, mapping->build_id);
+		put_varint(items, space->objects[i].device);
+		put_varint(items, space->objects[i].inode);
 	}
 	put_varint(&encoder->out, count);
 	put_bytes(&encoder->out, items->v, items->n);
@@ -113,6 +114,34 @@ static int put_snapshot(struct encoder *encoder, const struct pagetrail_batch *b
 	for (size_t i = 0; i < snapshot->huge_count; i++)
 		TRY(pageset_add(&encoder->set, snapshot->huge[i] / PAGETRAIL_HUGE_PAGES));
 	return put_changing_set(encoder, &encoder->set, &encoder->history.huge);
+}
+
+/* Moves the scratch buffer's content into a section. */
+static void add_section(struct encoder *encoder, enum section_tag tag)
+{
+	put_varint(&encoder->sections, tag);
+	put_varint(&encoder->sections, encoder->scratch.n);
+	put_bytes(&encoder->sections, encoder->scratch.v, encoder->scratch.n);
+	encoder->scratch.n = 0;
+}
+
+static void build_sections(struct encoder *encoder, const struct pagetrail_snapshot *snapshot)
+{
+	uint64_t unit = encoder->header.time_unit_ns, interval = snapshot->interval_ns / unit;
+	struct buffer *content = &encoder->scratch;
+
+	content->n = 0;
+	if (snapshot->cost.period_ns) {
+		put_varint(content, zigzag(snapshot->cost.period_ns / unit - interval));
+		put_varint(content, snapshot->cost.target_ns / unit);
+		put_varint(content, snapshot->cost.recorder_ns / unit);
+		put_varint(content, snapshot->cost.target_cpu_ns / unit);
+		add_section(encoder, SECTION_COST);
+	}
+	if (snapshot->observed_ns && snapshot->observed_ns / unit != interval) {
+		put_varint(content, zigzag(snapshot->observed_ns / unit - interval));
+		add_section(encoder, SECTION_OBSERVED);
+	}
 }
 
 static int put_processes(struct encoder *encoder, const struct pagetrail_batch *batch)
@@ -225,10 +254,14 @@ int encode_batch(struct encoder *encoder, const struct pagetrail_batch *batch,
 
 	for (size_t i = 0; i < batch->process_count; i++)
 		TRY(put_space(encoder, batch->processes[i].space));
+	encoder->sections.n = 0;
+	if (batch->snapshot)
+		build_sections(encoder, batch->snapshot);
 	put_byte(out, RECORD_BATCH);
 	put_byte(out, (batch->snapshot ? BATCH_SNAPSHOT : 0) | (batch->writes ? BATCH_WRITES : 0) |
 			      (batch->ticks ? BATCH_TICKS : 0) |
-			      (batch->process_count ? BATCH_PROCESSES : 0));
+			      (batch->process_count ? BATCH_PROCESSES : 0) |
+			      (encoder->sections.n ? BATCH_SECTIONS : 0));
 	put_change(out, batch->span, &encoder->history.span);
 	put_varint(out, elapsed);
 	encoder->position.tick += batch->span;
@@ -237,11 +270,16 @@ int encode_batch(struct encoder *encoder, const struct pagetrail_batch *batch,
 		TRY(put_snapshot(encoder, batch, elapsed));
 	if (batch->process_count)
 		TRY(put_processes(encoder, batch));
+	if (encoder->sections.n) {
+		put_bytes(out, encoder->sections.v, encoder->sections.n);
+		put_varint(out, SECTION_END);
+	}
 	if (batch->snapshot && encoder->header.order != ORDER_EXPLICIT)
 		TRY(put_sets(encoder, batch, set));
 	else
 		TRY(put_sequence(encoder, batch));
 	TRY(buffer_status(&encoder->scratch));
+	TRY(buffer_status(&encoder->sections));
 	return buffer_status(out);
 }
 
@@ -254,5 +292,6 @@ void encoder_free(struct encoder *encoder)
 	free(encoder->difference.v);
 	free(encoder->keys.v);
 	free(encoder->scratch.v);
+	free(encoder->sections.v);
 	free(encoder->out.v);
 }

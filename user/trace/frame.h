@@ -7,7 +7,7 @@
 
 #include <zstd.h>
 
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 #define ENVELOPE_SIZE 16
 #define TRAILER_SIZE 20
 /* The limit on a frame, before and after decompression. */

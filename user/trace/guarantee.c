@@ -37,7 +37,8 @@ static bool preserves(const struct trace_header *header, size_t i, enum sensitiv
 		/* A kept reference may owe its being a hit to one that was cut off. */
 		return !header_is_thinned(&before);
 	case REDUCTION_PROCESS:
-		/* SAD's distances only shrink without the other processes; OLR's order is lost. */
+	case REDUCTION_SAMPLE:
+		/* SAD's distances only shrink without the other pages; OLR's order is lost. */
 		return !header_has_reduction(&before, REDUCTION_OLR);
 	default:
 		return step->kind == REDUCTION_REBLOCK;
@@ -74,12 +75,13 @@ static uint64_t snapshot_floor(const struct provenance *trace)
 {
 	double mean = ratio((double)trace->totals.accessed, (double)trace->totals.snapshots);
 
-	return loses_order(trace) ? (uint64_t)ceil(RELIABLE_SNAPSHOTS * mean) : 1;
+	return loses_order(trace) ? (uint64_t)ceil(RELIABLE_SNAPSHOTS * mean) * trace->header.sample
+				  : 1;
 }
 
 uint64_t reliable_from(const struct provenance *trace)
 {
-	uint64_t from = MAX(snapshot_floor(trace), 1);
+	uint64_t from = MAX(snapshot_floor(trace), trace->header.sample);
 
 	for (size_t i = 0; i < trace->header.reduction_count; i++)
 		from = MAX(from, floor_of(&trace->header.reductions[i]));
@@ -114,6 +116,9 @@ static struct verdict judge_reductions(const struct provenance *trace, enum sens
 		    !preserves(header, i, sensitivity))
 			return verdict(APPROXIMATE, "the %s step does not preserve this policy",
 				       reduction_name(header->reductions[i].kind));
+	if (header->sample > 1)
+		return verdict(APPROXIMATE, "estimated from a sample of one page in %" PRIu64,
+			       header->sample);
 	if (loses_order(trace))
 		return verdict(APPROXIMATE,
 			       "exact for the snapshots; order within each is unknown");
@@ -124,10 +129,11 @@ struct verdict judge_size(const struct provenance *trace, enum sensitivity sensi
 			  uint64_t pages)
 {
 	struct verdict reduced = judge_reductions(trace, sensitivity, pages);
+	uint64_t least = MAX(snapshot_floor(trace), trace->header.sample);
 
-	if (reduced.accuracy != OUT_OF_RANGE && pages < snapshot_floor(trace))
+	if (reduced.accuracy != OUT_OF_RANGE && pages < least)
 		return verdict(OUT_OF_RANGE, "the snapshots support only %" PRIu64 " pages and up",
-			       snapshot_floor(trace));
+			       least);
 	return reduced;
 }
 
@@ -135,7 +141,8 @@ struct verdict judge_window(const struct provenance *trace, uint64_t window, boo
 			    double mean_pages)
 {
 	const struct trace_totals *totals = &trace->totals;
-	uint64_t length = in_ns ? totals->end_ns - totals->start_ns : totals->original_references;
+	uint64_t length = in_ns ? totals->end_ns - totals->start_ns
+				: totals->original_references * trace->header.sample;
 	uint64_t least = totals->snapshots ? length / totals->snapshots * RELIABLE_INTERVALS : 0;
 
 	if (!in_ns && header_has_reduction(&trace->header, REDUCTION_STACK_UNTIMED))

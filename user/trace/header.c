@@ -1,11 +1,13 @@
 #include "trace/header.h"
 
 #include "base/json.h"
+#include "trace/sample.h"
 
 #include <stdio.h>
 
 static const char *const reduction_names[REDUCTION_KINDS] = {
-	"sad", "olr", "stack", "stack-untimed", "snapshot", "reblock", "process", "cut", "loss",
+	"sad",	   "olr",     "stack", "stack-untimed", "snapshot",
+	"reblock", "process", "cut",   "loss",		"sample",
 };
 
 enum field_type {
@@ -14,30 +16,38 @@ enum field_type {
 	FIELD_FLAG
 };
 
-#define FIELD(name, type)                                         \
-	{                                                         \
-#name, type, offsetof(struct trace_header, name), \
-			sizeof(((struct trace_header *)0)->name)  \
-	}
+// clang-format off
+#define FIELD(name, type, is_optional) \
+	{ #name, type, offsetof(struct trace_header, name), \
+	  sizeof(((struct trace_header *)0)->name), is_optional }
+// clang-format on
+#define REQUIRED(name, type) FIELD(name, type, false)
+#define OPTIONAL(name, type) FIELD(name, type, true)
 
 static const struct field {
 	const char *name;
 	enum field_type type;
 	size_t offset, size;
+	bool is_optional; /* version 1 lacks it */
 } fields[] = {
-	FIELD(source, FIELD_TEXT),	     FIELD(kernel, FIELD_TEXT),
-	FIELD(page_size, FIELD_NUMBER),	     FIELD(seed, FIELD_NUMBER),
-	FIELD(has_snapshots, FIELD_FLAG),    FIELD(has_time, FIELD_FLAG),
-	FIELD(has_writes, FIELD_FLAG),	     FIELD(has_processes, FIELD_FLAG),
-	FIELD(time_unit_ns, FIELD_NUMBER),   FIELD(interval_ns, FIELD_NUMBER),
-	FIELD(start_unix_ns, FIELD_NUMBER),  FIELD(recording, FIELD_TEXT),
-	FIELD(first_time_ns, FIELD_NUMBER),  FIELD(first_tick, FIELD_NUMBER),
-	FIELD(first_snapshot, FIELD_NUMBER), FIELD(first_space, FIELD_NUMBER),
+	REQUIRED(source, FIELD_TEXT),		REQUIRED(kernel, FIELD_TEXT),
+	REQUIRED(page_size, FIELD_NUMBER),	REQUIRED(seed, FIELD_NUMBER),
+	REQUIRED(has_snapshots, FIELD_FLAG),	REQUIRED(has_time, FIELD_FLAG),
+	REQUIRED(has_writes, FIELD_FLAG),	REQUIRED(has_processes, FIELD_FLAG),
+	REQUIRED(time_unit_ns, FIELD_NUMBER),	REQUIRED(interval_ns, FIELD_NUMBER),
+	REQUIRED(start_unix_ns, FIELD_NUMBER),	REQUIRED(recording, FIELD_TEXT),
+	REQUIRED(first_time_ns, FIELD_NUMBER),	REQUIRED(first_tick, FIELD_NUMBER),
+	REQUIRED(first_snapshot, FIELD_NUMBER), REQUIRED(first_space, FIELD_NUMBER),
+	OPTIONAL(sample, FIELD_NUMBER),		OPTIONAL(sample_seed, FIELD_NUMBER),
+	OPTIONAL(sample_varies, FIELD_FLAG),	OPTIONAL(budget_ppm, FIELD_NUMBER),
+	OPTIONAL(bit_price_ns, FIELD_NUMBER),	OPTIONAL(other_clearers, FIELD_NUMBER),
 };
 
 struct trace_header header_new(const char *source)
 {
-	struct trace_header header = { .page_size = DEFAULT_PAGE_SIZE, .time_unit_ns = 1 };
+	struct trace_header header = { .page_size = DEFAULT_PAGE_SIZE,
+				       .time_unit_ns = 1,
+				       .sample = 1 };
 
 	snprintf(header.source, sizeof(header.source), "%s", source);
 	return header;
@@ -65,6 +75,34 @@ bool header_is_thinned(const struct trace_header *header)
 		if (header->reductions[i].kind <= REDUCTION_STACK_UNTIMED)
 			return true;
 	return false;
+}
+
+/* A reducer that kept K / N pages of the sample exact keeps as many of any part of it. */
+void header_thin_sample(struct trace_header *header, uint64_t sample)
+{
+	for (size_t i = 0; sample != header->sample && i < header->reduction_count; i++) {
+		struct reduction *step = &header->reductions[i];
+
+		if (step->kind <= REDUCTION_STACK_UNTIMED)
+			step->parameter =
+				MIN(header_sample_size(header, step->parameter), UINT32_MAX) *
+				sample;
+	}
+	header->sample = sample;
+}
+
+void header_ignore_sample(struct trace_header *header)
+{
+	for (size_t i = 0; i < header->reduction_count; i++)
+		if (header->reductions[i].kind <= REDUCTION_STACK_UNTIMED)
+			header->reductions[i].parameter =
+				header_sample_size(header, header->reductions[i].parameter);
+	header->sample = 1;
+}
+
+uint64_t header_sample_size(const struct trace_header *header, uint64_t pages)
+{
+	return MAX(pages / header->sample, 1);
 }
 
 bool page_size_is_valid(uint64_t bytes)
@@ -143,13 +181,20 @@ int header_from_json(json_t *json, struct trace_header *header)
 	json_t *reductions;
 	const char *order;
 
-	*header = (struct trace_header){ 0 };
-	for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
-		if (!field_from_json(json_object_get(json, fields[i].name), &fields[i], header))
+	*header = (struct trace_header){ .sample = 1 };
+	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
+		json_t *value = json_object_get(json, fields[i].name);
+
+		if ((value || !fields[i].is_optional) &&
+		    !field_from_json(value, &fields[i], header))
 			return fail(EBADMSG, "the header lacks '%s'", fields[i].name);
+	}
 	if (json_unpack(json, "{ss so}", "order", &order, "reductions", &reductions) < 0 ||
 	    !order_from_name(order, &header->order) || !json_is_array(reductions) ||
-	    !page_size_is_valid(header->page_size) || !header->time_unit_ns)
+	    !page_size_is_valid(header->page_size) || !header->time_unit_ns ||
+	    !sample_is_valid(header->sample) ||
+	    ((header->sample > 1 || header->sample_varies) &&
+	     !(header->has_snapshots && header->has_processes)))
 		return fail(EBADMSG, "the header holds an impossible value");
 	for (size_t i = 0; i < json_array_size(reductions); i++)
 		TRY(reduction_from_json(json_array_get(reductions, i), header));

@@ -21,12 +21,19 @@ enum reduction_kind {
 	REDUCTION_PROCESS,	 /* the PID kept */
 	REDUCTION_CUT,		 /* none; a stretch of time was selected */
 	REDUCTION_LOSS,		 /* none; damaged frames may have been skipped */
+	REDUCTION_SAMPLE,	 /* N; a sample was taken from a recording afterwards */
 	REDUCTION_KINDS,
 };
 
 struct reduction {
 	enum reduction_kind kind;
 	uint64_t parameter;
+};
+
+/* What else was taking accessed bits on the recorded host. */
+enum other_clearer {
+	CLEARER_DAMON = 1,
+	CLEARER_MGLRU = 2,
 };
 
 struct trace_header {
@@ -42,6 +49,14 @@ struct trace_header {
 	/* For a segment of a directory: its recording, and the state that precedes it. */
 	char recording[20];
 	uint64_t first_time_ns, first_tick, first_snapshot, first_space;
+	/* The members from here to the reductions are zero in a version 1 file, but for `sample`.
+	 */
+	uint64_t sample;	 /* one page in this many is here; K and D still count all pages */
+	uint64_t sample_seed;	 /* with it, decides which */
+	bool sample_varies;	 /* some snapshots hold a denser sample than the one above */
+	uint64_t budget_ppm;	 /* the limit on overhead, in millionths of one CPU; 0 for none */
+	uint64_t bit_price_ns;	 /* what setting an accessed bit again cost on the recorded host */
+	uint64_t other_clearers; /* enum other_clearer */
 	size_t reduction_count;
 	struct reduction reductions[REDUCTIONS_MAX];
 };
@@ -52,6 +67,12 @@ int header_add_reduction(struct trace_header *header, enum reduction_kind kind, 
 bool header_has_reduction(const struct trace_header *header, enum reduction_kind kind);
 /* Whether a reducer has dropped references from within snapshots or from the string. */
 bool header_is_thinned(const struct trace_header *header);
+/* Makes it the header of a sparser sample, of which `sample` must be a multiple of its own. */
+void header_thin_sample(struct trace_header *header, uint64_t sample);
+/* Makes it describe the sample as if that were all of the memory. */
+void header_ignore_sample(struct trace_header *header);
+/* A size of the whole memory, in pages of the sample; at least 1. */
+uint64_t header_sample_size(const struct trace_header *header, uint64_t pages);
 bool page_size_is_valid(uint64_t bytes);
 const char *reduction_name(enum reduction_kind kind);
 

@@ -77,16 +77,88 @@ int pageset_combine(struct pageset *result, const struct pageset *a, enum set_op
 	return 0;
 }
 
+size_t pageset_find(const struct pageset *set, uint64_t key)
+{
+	size_t low = 0, high = set->n;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (set->v[middle].index < key / 64)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+/* A view of the words of `set` from the first of `other` to its last. */
+static struct pageset words_beside(const struct pageset *set, const struct pageset *other)
+{
+	size_t first, end;
+
+	if (!other->n)
+		return *other;
+	first = pageset_find(set, other->v[0].index * 64);
+	end = pageset_find(set, other->v[other->n - 1].index * 64);
+	return (struct pageset){ set->v + first, end + (end < set->n) - first };
+}
+
+/* The words below all of `other` stay in place, so a set that grows upwards is cheap to update. */
 int pageset_update(struct pageset *set, enum set_operation operation, const struct pageset *other)
 {
-	struct pageset result = { 0 };
+	struct pageset result = { 0 }, tail = { 0 }, near;
+	size_t kept;
+	int error;
 
-	if (!other->n && operation != SET_INTERSECTION)
+	if (!other->n) {
+		set->n *= operation != SET_INTERSECTION;
 		return 0;
-	TRY(pageset_combine(&result, set, operation, other));
-	free(set->v);
-	*set = result;
+	}
+	kept = pageset_find(set, other->v[0].index * 64);
+	if (kept < set->n)
+		tail = (struct pageset){ set->v + kept, set->n - kept };
+	near = operation == SET_INTERSECTION || operation == SET_DIFFERENCE
+		       ? words_beside(other, &tail)
+		       : *other;
+	TRY(pageset_combine(&result, &tail, operation, &near));
+	if (!kept || operation == SET_INTERSECTION) {
+		free(set->v);
+		*set = result;
+		return 0;
+	}
+	set->n = kept;
+	error = vec_append(set, result.v, result.n);
+	free(result.v);
+	return error;
+}
+
+int pageset_add_range(struct pageset *to, const struct pageset *from, uint64_t first, uint64_t end)
+{
+	for (size_t i = pageset_find(from, first); i < from->n && from->v[i].index * 64 < end; i++)
+		TRY(pageset_add_word(to, from->v[i].index,
+				     from->v[i].bits &
+					     pageword_mask(from->v[i].index, first, end)));
 	return 0;
+}
+
+uint64_t pageset_count_range(const struct pageset *set, uint64_t first, uint64_t end)
+{
+	uint64_t count = 0;
+
+	for (size_t i = pageset_find(set, first); i < set->n && set->v[i].index * 64 < end; i++)
+		count += __builtin_popcountll(set->v[i].bits &
+					      pageword_mask(set->v[i].index, first, end));
+	return count;
+}
+
+void pageset_truncate(struct pageset *set, uint64_t end)
+{
+	size_t kept = pageset_find(set, end);
+
+	if (kept < set->n && (set->v[kept].bits &= pageword_mask(set->v[kept].index, 0, end)))
+		kept++;
+	set->n = kept;
 }
 
 uint64_t pageset_count(const struct pageset *set)
@@ -111,18 +183,11 @@ uint64_t pageset_count_runs(const struct pageset *set)
 	return runs;
 }
 
-static int compare_index(const void *index, const void *word)
-{
-	return compare_u64(*(const uint64_t *)index, ((const struct pageword *)word)->index);
-}
-
 bool pageset_contains(const struct pageset *set, uint64_t key)
 {
-	uint64_t index = key / 64;
-	const struct pageword *word =
-		set->n ? bsearch(&index, set->v, set->n, sizeof(*word), compare_index) : NULL;
+	size_t at = pageset_find(set, key);
 
-	return word && (word->bits >> (key % 64) & 1);
+	return at < set->n && set->v[at].index == key / 64 && (set->v[at].bits >> (key % 64) & 1);
 }
 
 /* Removes the lowest run of ones from *bits, and returns its length. */

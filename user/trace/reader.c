@@ -1,8 +1,12 @@
 #include "trace/reader.h"
 
+#include "base/outfile.h"
 #include "base/units.h"
 #include "trace/codec.h"
 #include "trace/frame.h"
+#include "trace/sample.h"
+
+#include <unistd.h>
 
 struct reader {
 	struct source source;
@@ -34,6 +38,7 @@ static int parse_header(struct reader *reader)
 			    "it has format version %" PRIu64
 			    ", and this pagetrail reads up to version %d; use a newer one",
 			    version, FORMAT_VERSION);
+	reader->decoder.version = version;
 	json = json_loadb((const char *)in.at, in.end - in.at, 0, NULL);
 	error = header_from_json(json, &reader->source.header);
 	json_decref(json);
@@ -225,6 +230,86 @@ static int seek(struct source *source, uint64_t time_ns)
 	return error ? error : input_seek(reader->input, offset);
 }
 
+/* Replaces an input that cannot seek with a scratch file that holds the rest of it. */
+static int spool_input(struct reader *reader)
+{
+	struct input *input = reader->input;
+	int fd = open_scratch_file(), error = MIN(fd, 0);
+
+	while (!error && !(error = input_fill(input, 1)) && input_available(input)) {
+		if (write_all(fd, input->at, input_available(input)) < 0)
+			error = fail_errno(
+				"cannot write a scratch file (TMPDIR chooses its place)");
+		input->at = input->end;
+	}
+	if (error < 0) {
+		if (fd >= 0)
+			close(fd);
+		return error;
+	}
+	reader->input = NULL;
+	input_close(input);
+	TRY(input_adopt(fd, &reader->input));
+	return input_seek(reader->input, 0);
+}
+
+/* The last number of the index is the sample of the last frame. */
+static uint64_t sample_in_index(const struct u8s *index)
+{
+	struct cursor in = { .at = index->v + 1, .end = index->v + index->n };
+
+	get_varint(&in);
+	for (size_t left = 3 * get_count(&in); left; left--)
+		get_varint(&in);
+	return get_varint(&in);
+}
+
+/* Reads the start of every data frame from here on. Damage is left for the real reading to meet. */
+static int scan_for_sample(struct reader *reader, struct u8s *content, uint64_t *sample)
+{
+	struct decoder decoder = { .header = &reader->source.header,
+				   .version = reader->decoder.version };
+	int result;
+
+	if (reader->pending == FRAME_READ && reader->content.v[0] == FRAME_DATA &&
+	    decoder_start_frame(&decoder, &reader->content) == 0)
+		*sample = decoder.position.sample;
+	do {
+		result = frame_read(reader->zstd, reader->input, content);
+		if (result == FRAME_READ && content->v[0] == FRAME_DATA &&
+		    decoder_start_frame(&decoder, content) == 0)
+			*sample = decoder.position.sample;
+	} while (result == FRAME_READ ||
+		 (result == FRAME_DAMAGED && !(result = frame_resynchronize(reader->input))));
+	return MIN(result, 0);
+}
+
+/* A sample only ever gets sparser, so the last frame has the one that all of the trace supports. */
+static int find_sparsest_sample(struct reader *reader)
+{
+	struct trace_header *header = &reader->source.header;
+	uint64_t sample = header->sample, offset, file_size;
+	struct u8s content = { 0 };
+	int error = 0;
+
+	if (!input_file_size(reader->input))
+		TRY(spool_input(reader));
+	offset = input_offset(reader->input);
+	file_size = input_file_size(reader->input);
+	if (file_size >= TRAILER_SIZE)
+		error = load_index(reader, file_size, &content);
+	if (!error && content.n)
+		sample = sample_in_index(&content);
+	else if (!error && !(error = input_seek(reader->input, offset)))
+		error = scan_for_sample(reader, &content, &sample);
+	free(content.v);
+	TRY(error);
+	if (!sample_is_valid(sample) || !sample_is_nested(header->sample, sample))
+		return fail(EBADMSG, "its samples do not fit one another");
+	header_thin_sample(header, sample);
+	return input_seek(reader->input, offset);
+}
+
 static void free_reader(struct source *source)
 {
 	struct reader *reader = (struct reader *)source;
@@ -255,6 +340,8 @@ int reader_new(struct input *input, const char *name, bool skip_damaged, struct 
 	reader->zstd = ZSTD_createDCtx();
 	reader->decoder.header = &reader->source.header;
 	error = reader->zstd && (reader->name || !name) ? read_headers(reader) : fail_memory();
+	if (!error && reader->source.header.sample_varies)
+		error = find_sparsest_sample(reader);
 	if (error < 0) {
 		free_reader(&reader->source);
 		return error;

@@ -3,6 +3,7 @@
 #include "base/sort.h"
 #include "base/units.h"
 #include "trace/reader.h"
+#include "trace/sample.h"
 
 #include <dirent.h>
 #include <stdio.h>
@@ -68,15 +69,34 @@ int segment_read_header(const char *directory, uint64_t number, struct trace_hea
 	return 0;
 }
 
+/* Brings both headers to the sparser of their samples, which is all that the whole supports. */
+static int merge_samples(struct trace_header *whole, struct trace_header *part, uint64_t number)
+{
+	uint64_t denser = MIN(whole->sample, part->sample),
+		 sparser = MAX(whole->sample, part->sample);
+
+	if (!sample_is_nested(denser, sparser) ||
+	    (denser > 1 && whole->sample_seed != part->sample_seed))
+		return fail(EINVAL, NAME_FORMAT " holds another sample of the pages; move it away",
+			    number);
+	if (whole->sample == 1)
+		whole->sample_seed = part->sample_seed;
+	whole->sample_varies |= part->sample_varies || denser != sparser;
+	header_thin_sample(whole, sparser);
+	header_thin_sample(part, sparser);
+	return 0;
+}
+
 /* A restarted recorder may have chosen another K; the largest holds for the whole. */
-static int merge_header(struct trace_header *whole, const struct trace_header *part,
-			uint64_t number)
+static int merge_header(struct trace_header *whole, struct trace_header *part, uint64_t number)
 {
 	if (strcmp(whole->recording, part->recording) != 0 || whole->page_size != part->page_size ||
 	    whole->has_snapshots != part->has_snapshots ||
 	    whole->time_unit_ns != part->time_unit_ns)
 		return fail(EINVAL, NAME_FORMAT " belongs to another recording; move it away",
 			    number);
+	TRY(merge_samples(whole, part, number));
+	whole->other_clearers |= part->other_clearers;
 	if (whole->order != part->order || whole->seed != part->seed)
 		whole->order = ORDER_EXPLICIT;
 	for (size_t i = 0; i < part->reduction_count; i++) {

@@ -190,6 +190,10 @@ static int choose_page_size(struct selection *selection, uint64_t page_size)
 	if (page_size < header->page_size)
 		return fail(EINVAL, "its pages are %s, and cannot be re-blocked to smaller ones",
 			    show_bytes((double)header->page_size).text);
+	if (header->sample > 1)
+		return fail(EINVAL,
+			    "it is a sample, which does not show whether the rest of a larger "
+			    "page was touched; record without --sample to re-block");
 	selection->shift = __builtin_ctzll(page_size / header->page_size);
 	header->page_size = page_size;
 	header->order = ORDER_EXPLICIT;

@@ -4,7 +4,7 @@
 
 #include <stdatomic.h>
 
-/* One allocation: this, the mappings, then the strings. */
+/* One allocation: this, the mappings, their objects, then the strings. */
 struct shared_space {
 	struct pagetrail_space space;
 	atomic_size_t holders;
@@ -23,20 +23,24 @@ int space_new(const struct pagetrail_space *model, const struct pagetrail_space 
 {
 	size_t size = sizeof(struct shared_space) + strlen(model->name) + 1;
 	struct shared_space *shared;
+	struct pagetrail_object *objects;
 	char *pool;
 
 	for (size_t i = 0; i < model->mapping_count; i++)
-		size += sizeof(*model->mappings) + strlen(model->mappings[i].path) +
-			strlen(model->mappings[i].build_id) + 2;
+		size += sizeof(*model->mappings) + sizeof(*objects) +
+			strlen(model->mappings[i].path) + strlen(model->mappings[i].build_id) + 2;
 	shared = malloc(size);
 	if (!shared)
 		return fail_memory();
-	pool = (char *)&shared->mappings[model->mapping_count];
+	objects = (struct pagetrail_object *)&shared->mappings[model->mapping_count];
+	pool = (char *)&objects[model->mapping_count];
 	atomic_init(&shared->holders, 1);
 	shared->space = *model;
 	shared->space.name = copy_string(&pool, model->name);
 	shared->space.mappings = shared->mappings;
+	shared->space.objects = objects;
 	for (size_t i = 0; i < model->mapping_count; i++) {
+		objects[i] = model->objects ? model->objects[i] : (struct pagetrail_object){ 0 };
 		shared->mappings[i] = model->mappings[i];
 		shared->mappings[i].path = copy_string(&pool, model->mappings[i].path);
 		shared->mappings[i].build_id = copy_string(&pool, model->mappings[i].build_id);
@@ -78,6 +82,42 @@ bool mapping_equal(const struct pagetrail_mapping *a, const struct pagetrail_map
 	return a->start == b->start && a->end == b->end && a->offset == b->offset &&
 	       a->permissions == b->permissions && !strcmp(a->path, b->path) &&
 	       !strcmp(a->build_id, b->build_id);
+}
+
+bool space_has_mapping(const struct pagetrail_space *space, const struct pagetrail_space *other,
+		       size_t index)
+{
+	const struct pagetrail_mapping *twin =
+		space ? space_find(space, other->mappings[index].start) : NULL;
+
+	return twin && mapping_equal(twin, &other->mappings[index]) &&
+	       !memcmp(&space->objects[twin - space->mappings], &other->objects[index],
+		       sizeof(*space->objects));
+}
+
+int mappings_add(struct mappings *list, struct pagetrail_mapping mapping,
+		 struct pagetrail_object object)
+{
+	TRY(vec_push(&list->objects, object));
+	return vec_push(list, mapping);
+}
+
+void mappings_lend(const struct mappings *list, struct pagetrail_space *model)
+{
+	model->mapping_count = list->n;
+	model->mappings = list->v;
+	model->objects = list->objects.v;
+}
+
+void mappings_clear(struct mappings *list)
+{
+	list->n = list->objects.n = 0;
+}
+
+void mappings_free(struct mappings *list)
+{
+	free(list->v);
+	free(list->objects.v);
 }
 
 int processes_add(struct processes *list, struct pagetrail_process process)

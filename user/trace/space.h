@@ -11,8 +11,10 @@
 
 #define SPACE_IDS (UINT32_C(1) << (64 - PAGETRAIL_PAGE_BITS))
 
+/* The mappings of a space that is being built. The strings are borrowed. */
 struct mappings {
 	VEC_MEMBERS(struct pagetrail_mapping);
+	VEC(struct pagetrail_object) objects;
 };
 
 /* Holds each space that it lists. */
@@ -31,12 +33,22 @@ static inline uint64_t page_key(uint32_t space, uint64_t page)
 	return (uint64_t)space << PAGETRAIL_PAGE_BITS | page;
 }
 
-/* Copies `model`, strings and all. The caller holds the copy. */
+/* Copies `model`, strings and all; it may lack objects. The caller holds the copy. */
 int space_new(const struct pagetrail_space *model, const struct pagetrail_space **space);
 const struct pagetrail_space *space_hold(const struct pagetrail_space *space);
 void space_release(const struct pagetrail_space *space);
 const struct pagetrail_mapping *space_find(const struct pagetrail_space *space, uint64_t address);
 bool mapping_equal(const struct pagetrail_mapping *a, const struct pagetrail_mapping *b);
+/* Whether `space`, which may be NULL, has the mapping `index` of `other`, of the same object. */
+bool space_has_mapping(const struct pagetrail_space *space, const struct pagetrail_space *other,
+		       size_t index);
+
+int mappings_add(struct mappings *list, struct pagetrail_mapping mapping,
+		 struct pagetrail_object object);
+/* Points the model at the list. */
+void mappings_lend(const struct mappings *list, struct pagetrail_space *model);
+void mappings_clear(struct mappings *list);
+void mappings_free(struct mappings *list);
 
 int processes_add(struct processes *list, struct pagetrail_process process);
 void processes_clear(struct processes *list);

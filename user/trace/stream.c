@@ -114,7 +114,13 @@ void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch
 	totals->accessed += snapshot->accessed;
 	totals->peak_accessed = MAX(totals->peak_accessed, snapshot->accessed);
 	totals->peak_resident = MAX(totals->peak_resident, snapshot->resident);
-	totals->peak_unclearable = MAX(totals->peak_unclearable, snapshot->unclearable);
+	if (snapshot->flags & PAGETRAIL_PARTIAL)
+		totals->peak_unreached = MAX(totals->peak_unreached, snapshot->unclearable);
+	else
+		totals->peak_unclearable = MAX(totals->peak_unclearable, snapshot->unclearable);
+	totals->observed_ns +=
+		snapshot->observed_ns ? snapshot->observed_ns : snapshot->interval_ns;
+	cost_add(&totals->cost, &snapshot->cost);
 	totals->cost_ns += snapshot->cost_ns;
 	totals->peak_cost_ns = MAX(totals->peak_cost_ns, snapshot->cost_ns);
 	totals->blind_ns += snapshot->blind_ns;
@@ -126,4 +132,43 @@ void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch
 	totals->gaps += !!(snapshot->flags & PAGETRAIL_GAP);
 	totals->unflushed += !!(snapshot->flags & PAGETRAIL_UNFLUSHED);
 	totals->paused += !!(snapshot->flags & PAGETRAIL_PAUSED);
+	totals->spread += !!(snapshot->flags & PAGETRAIL_SPREAD);
+}
+
+uint64_t totals_observed_ns(const struct trace_totals *totals)
+{
+	return totals->observed_ns ? totals->observed_ns
+				   : subtract_or_zero(totals->end_ns, totals->start_ns);
+}
+
+bool totals_are_sparse(const struct trace_totals *totals)
+{
+	return totals->peak_unreached ||
+	       (totals->stretched && totals->snapshots < SNAPSHOTS_ENOUGH &&
+		2 * totals->stretched >= totals->snapshots);
+}
+
+void cost_add(struct pagetrail_cost *sum, const struct pagetrail_cost *part)
+{
+	sum->period_ns += part->period_ns;
+	sum->target_ns += part->target_ns;
+	sum->recorder_ns += part->recorder_ns;
+	sum->target_cpu_ns += part->target_cpu_ns;
+}
+
+double cost_target_overhead(const struct pagetrail_cost *cost)
+{
+	return ratio((double)cost->target_ns, (double)cost->period_ns);
+}
+
+double cost_recorder_overhead(const struct pagetrail_cost *cost)
+{
+	return ratio((double)cost->recorder_ns, (double)cost->period_ns);
+}
+
+double cost_slowdown(const struct pagetrail_cost *cost)
+{
+	return MIN(
+		ratio((double)cost->target_ns, (double)MAX(cost->period_ns, cost->target_cpu_ns)),
+		1);
 }

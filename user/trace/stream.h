@@ -14,6 +14,9 @@
 #define SNAPSHOT_PAGES_MAX (UINT64_C(1) << 30)
 #endif
 
+/* With fewer snapshots than this, a recording shows little of how pages are reused. */
+#define SNAPSHOTS_ENOUGH 10
+
 /* What reading has found out so far. */
 struct trace_status {
 	bool truncated;
@@ -56,13 +59,20 @@ struct held_batch {
 	struct processes processes;
 };
 
-/* Running totals over the batches of a trace. */
+/* Running totals over the batches of a trace. In a sample, they count only its pages. */
 struct trace_totals {
 	uint64_t references, original_references, snapshots;
 	uint64_t start_ns, end_ns;
+	uint64_t observed_ns; /* leaves out gaps, and the time before a page was first cleared */
+	/* Pages. */
 	uint64_t accessed, peak_accessed, peak_resident, peak_unclearable;
+	uint64_t peak_unreached; /* the unclearable ones of a partial snapshot */
+	uint64_t huge;		 /* touches of huge pages */
 	uint64_t cost_ns, peak_cost_ns, blind_ns, peak_blind_ns;
-	uint64_t late, skipped, stretched, gaps, unflushed, paused, huge;
+	struct pagetrail_cost cost;
+	uint64_t skipped; /* harvests */
+	/* Snapshots with each flag. */
+	uint64_t late, stretched, gaps, unflushed, paused, spread;
 	bool started;
 };
 
@@ -107,5 +117,15 @@ struct pagetrail_batch held_batch_view(struct held_batch *held);
 void held_batch_free(struct held_batch *held);
 
 void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch);
+/* The time that a rate is over: for snapshots, only that in which pages were watched. */
+uint64_t totals_observed_ns(const struct trace_totals *totals);
+/* Whether a budget left fewer than SNAPSHOTS_ENOUGH. */
+bool totals_are_sparse(const struct trace_totals *totals);
+void cost_add(struct pagetrail_cost *sum, const struct pagetrail_cost *part);
+/* The two shares of a cost, each as a fraction of one CPU. */
+double cost_target_overhead(const struct pagetrail_cost *cost);
+double cost_recorder_overhead(const struct pagetrail_cost *cost);
+/* The fraction of its own time that the target lost, which is less if it ran on several CPUs. */
+double cost_slowdown(const struct pagetrail_cost *cost);
 
 #endif

@@ -42,6 +42,13 @@ static int close_frame(struct writer *writer)
 	return writer->encoder.out.n ? write_frame(writer, &writer->encoder.out) : 0;
 }
 
+static uint64_t sample_of(const struct writer *writer, const struct pagetrail_batch *batch)
+{
+	const struct trace_header *header = &writer->encoder.header;
+
+	return header->sample_varies ? batch->snapshot->sample : header->sample;
+}
+
 static void open_frame(struct writer *writer, const struct pagetrail_batch *batch)
 {
 	struct encoder *encoder = &writer->encoder;
@@ -57,6 +64,7 @@ static void open_frame(struct writer *writer, const struct pagetrail_batch *batc
 		writer->key_frames++;
 		writer->bytes_since_key = writer->snapshots_since_key = 0;
 	}
+	encoder->position.sample = sample_of(writer, batch);
 	put_byte(&encoder->out, FRAME_DATA);
 	encoder_start_frame(encoder, is_key);
 }
@@ -72,6 +80,7 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	if (!text)
 		return fail_memory();
 	writer->encoder.header = *header;
+	writer->encoder.position.sample = header->sample;
 	put_bytes(out, HEADER_MAGIC, strlen(HEADER_MAGIC));
 	put_varint(out, FORMAT_VERSION);
 	put_bytes(out, text, strlen(text));
@@ -85,6 +94,8 @@ int writer_put_set(struct sink *sink, const struct pagetrail_batch *batch,
 	struct writer *writer = (struct writer *)sink;
 	struct encoder *encoder = &writer->encoder;
 
+	if (sample_of(writer, batch) != encoder->position.sample)
+		TRY(close_frame(writer));
 	if (!encoder->out.n)
 		open_frame(writer, batch);
 	TRY(encode_batch(encoder, batch, set));
@@ -131,6 +142,7 @@ static int finish(struct sink *sink)
 	put_varint(out, writer->encoder.position.number);
 	put_varint(out, writer->key_frames);
 	put_bytes(out, writer->index.v, writer->index.n);
+	put_varint(out, writer->encoder.position.sample);
 	TRY(write_frame(writer, out));
 	return outfile_write(writer->file, trailer, sizeof(trailer));
 }

@@ -59,6 +59,19 @@ function warning(text) {
   return element("p", "warning", text);
 }
 
+/** @param {{margin_pages: number | null}} figure */
+function showMargin(figure) {
+  return figure.margin_pages === null ? "" : `± ${showPages(figure.margin_pages)}`;
+}
+
+/**
+ * @param {string} text
+ * @param {{margin_pages: number | null}} figure
+ */
+function headline(text, figure) {
+  return element("p", "big", text, element("small", "", ` ${showMargin(figure)}`.trimEnd()));
+}
+
 function needsCard() {
   const needs = report.memory_needed, chosen = needs[Math.floor(needs.length / 2)];
   /** @param {number} rate */
@@ -68,9 +81,11 @@ function needsCard() {
   /** @param {typeof chosen} need */
   const showNeed = need => `${need.at_most ? "≤ " : ""}${showPages(need.pages)}`;
   return card(
-      "Memory needed", element("p", "big", showNeed(chosen)),
+      "Memory needed", headline(showNeed(chosen), chosen),
       remark(`for ${showRate(chosen.fault_rate)} under LRU`),
-      table("lr", ["at most", "memory"], needs.map(need => [showRate(need.fault_rate), showNeed(need)])),
+      table(
+          "lrr", ["at most", "memory", "margin"],
+          needs.map(need => [showRate(need.fault_rate), showNeed(need), showMargin(need)])),
       needs.some(need => need.at_most) ?
           remark("First touches are not counted. ≤ marks the least that this trace can judge.") :
           remark("First touches are not counted."));
@@ -85,7 +100,7 @@ function workingSetCard() {
   const row = (name, set) => [name, ...[set.median_pages, set.p95_pages, set.peak_pages].map(showPages)];
   if (!sets.length) return card("Working set", warning("The trace is reduced. This needs the full trace."));
   return card(
-      "Working set", element("p", "big", showPages(sets[0].median_pages)),
+      "Working set", headline(showPages(sets[0].median_pages), sets[0]),
       remark(`touched in the median ${showSpan(sets[0].window)}${unit}`),
       table(
           "lrrr", ["window", "median", "95th", "peak"],
@@ -100,7 +115,7 @@ function untouchedCard() {
   const whole = report.untouched[report.untouched.length - 1];
   if (!report.resident) return null;
   return card(
-      "Resident but untouched", element("p", "big", showPages(whole.pages)),
+      "Resident but untouched", headline(showPages(whole.pages), whole),
       remark(`of ${showPages(report.resident.last_pages)}, in the whole recording`),
       table(
           "lrr", ["for", "at the end", "on average"],
@@ -218,10 +233,12 @@ function drawPage() {
     binaryCard(),
   ];
   document.title = `${report.name} · pagetrail`;
-  main.append(element("header", "", element("h1", "", report.name), remark(subject + length)));
+  main.append(element(
+      "header", "", element("h1", "", report.name), remark(subject + length),
+      ...report.warnings.map(warning)));
   for (const finding of findings) main.append(finding ?? "");
   main.append(
-      card("How the trace was taken", table("ln", ["", ""], report.facts), ...trace.notes.map(warning)));
+      card("How the trace was taken", table("ln", ["", ""], report.facts), ...report.remarks.map(remark)));
 }
 
 drawPage();

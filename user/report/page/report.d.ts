@@ -4,6 +4,7 @@ interface Series {
   median_pages: number;
   p95_pages: number;
   peak_pages: number;
+  margin_pages: number|null;
   series: (number|null)[]
 }
 interface CurvePoint {
@@ -59,15 +60,18 @@ interface TraceReport {
   page_size: number;
   reduced: boolean;
   trace: {pages: number; snapshots: number; original_references: number; notes: string[]};
+  warnings: string[];
+  remarks: string[];
   facts: [string, string][];
   axis: {unit: string; start: number; length: number; columns: number};
-  memory_needed: {fault_rate: number; pages: number; at_most: boolean}[];
+  memory_needed: {fault_rate: number; pages: number; at_most: boolean; margin_pages: number | null}[];
   fault_curves: {
     reliable_from: number; lru_accuracy: string; opt_accuracy: string; lru: CurvePoint[]; opt: CurvePoint[]
   };
   working_set: Series[];
   resident: (Series&{last_pages: number})|null;
-  untouched: {window: number|null; pages: number | null; mean_pages: number | null}[];
+  untouched:
+      {window: number|null; pages: number | null; mean_pages: number | null; margin_pages: number | null}[];
   processes: Process[];
   process_count: number;
   mappings: Mapping[];

@@ -5,7 +5,7 @@
  * at once, on which MADV_COLD otherwise does nothing.
  */
 #include "base/clock.h"
-#include "capture/clear.h"
+#include "capture/bpf/clear.h"
 
 #include <pthread.h>
 #include <sched.h>
@@ -81,5 +81,7 @@ void flush_by_overlap(struct clearing *clearing)
 	}
 	duet.is_over = true;
 	pthread_join(thread, NULL);
+	clearing->slice->effort.interrupts += (uint64_t)(concurrent + duet.calls) * CALL_RANGES;
+	clearing->slice->effort.flushes++;
 	clearing->needs_flush = concurrent < CONCURRENT_CALLS;
 }

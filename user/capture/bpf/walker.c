@@ -1,4 +1,4 @@
-#include "capture/walker.h"
+#include "capture/bpf/walker.h"
 
 #include "base/random.h"
 #include "capture/proc.h"
@@ -35,13 +35,16 @@ struct beacon {
 	int pagemap;
 };
 
-static int run(struct walker *walker, int pagemap, uint64_t start, uint64_t end)
+static int run(struct walker *walker, int pagemap, enum walk_mode mode, uint64_t next, uint64_t end,
+	       uint64_t limit)
 {
 	LIBBPF_OPTS(bpf_test_run_opts, options);
 
 	walker->request->pagemap_fd = pagemap;
-	walker->request->next = start;
+	walker->request->mode = mode;
+	walker->request->next = next;
 	walker->request->end = end;
+	walker->request->limit = limit;
 	if (bpf_prog_test_run_opts(bpf_program__fd(walker->program->progs.walk), &options) < 0)
 		return fail_errno("cannot run the eBPF program");
 	if (walker->request->status == WALK_UNREADABLE)
@@ -51,74 +54,154 @@ static int run(struct walker *walker, int pagemap, uint64_t start, uint64_t end)
 	return walker->request->status == WALK_GONE ? -ESRCH : 0;
 }
 
-static int add_flags(struct pageset *set, const struct walk_leaf *leaf, const __u64 *flags)
+/* User space is the lower half of the top table. */
+static uint64_t end_of_user_pages(const struct walker *walker)
+{
+	return (uint64_t)TABLE_ENTRIES / 2 << (walker->request->top_shift - PAGE_SHIFT);
+}
+
+static int add_huge(struct reading *reading, const struct walk_leaf *leaf,
+		    const struct pageset *sample)
 {
 	uint64_t page = leaf->address >> PAGE_SHIFT;
 
-	if (leaf->huge_pages)
-		return flags[0] ? pageset_add_run(set, page, leaf->huge_pages) : 0;
-	for (size_t i = 0; i < TABLE_WORDS; i++)
-		TRY(pageset_add_word(set, page / 64 + i, flags[i]));
+	reading->entries++;
+	TRY(sample ? pageset_add_range(&reading->resident, sample, page, page + TABLE_PAGES)
+		   : table_add_huge(&reading->resident, page, leaf->huge_pages));
+	if (!leaf->accessed[0])
+		return 0;
+	if (leaf->read_only[0])
+		TRY(table_add_huge(&reading->read_only, page,
+				   sample ? TABLE_PAGES : leaf->huge_pages));
+	return reading_add_huge(reading, page, leaf->huge_pages, sample);
+}
+
+static int add_table(struct reading *reading, const struct walk_leaf *leaf,
+		     const struct pageset *sample)
+{
+	uint64_t first = (leaf->address >> PAGE_SHIFT) / 64;
+	size_t at = sample ? pageset_find(sample, first * 64) : 0;
+
+	for (size_t i = 0; i < TABLE_WORDS; i++) {
+		uint64_t wanted = sample ? 0 : UINT64_MAX;
+
+		if (sample && at < sample->n && sample->v[at].index == first + i)
+			wanted = sample->v[at++].bits;
+		TRY(pageset_add_word(&reading->resident, first + i, leaf->resident[i] & wanted));
+		reading->entries += __builtin_popcountll(leaf->resident[i] & wanted);
+		if (!(leaf->accessed[i] & wanted))
+			continue;
+		TRY(pageset_add_word(&reading->accessed, first + i, leaf->accessed[i] & wanted));
+		TRY(pageset_add_word(&reading->read_only, first + i, leaf->read_only[i] & wanted));
+		TRY(pageset_add_word(&reading->special, first + i, leaf->special[i] & wanted));
+	}
 	return 0;
 }
 
-int walker_read(struct walker *walker, int pagemap, uint64_t start, uint64_t end,
+static int add_leaves(struct walker *walker, struct reading *reading, const struct pageset *sample)
+{
+	const struct walk_leaf *leaves = walker->program->bss->leaves;
+	const struct pageset *resident = &reading->resident;
+	size_t words = resident->n;
+
+	for (const struct walk_leaf *leaf = leaves; leaf < leaves + walker->request->leaves;
+	     leaf++) {
+		/* Two ranges can share a table, or a gigantic page. */
+		if (resident->n &&
+		    (leaf->address >> PAGE_SHIFT) / 64 <= resident->v[resident->n - 1].index)
+			continue;
+		TRY(leaf->huge_pages ? add_huge(reading, leaf, sample)
+				     : add_table(reading, leaf, sample));
+	}
+	for (; words < resident->n; words++)
+		reading->resident_pages += __builtin_popcountll(resident->v[words].bits);
+	return 0;
+}
+
+/* Lists the sample's tables from the front of the scope. Returns how many. */
+static size_t list_tables(struct walker *walker, const struct scope *scope)
+{
+	const struct pageset *sample = scope->sample;
+	__u64 *list = walker->program->bss->list;
+	size_t count = 0;
+
+	for (size_t i = pageset_find(sample, scope->first);
+	     i < sample->n && sample->v[i].index * 64 < scope->end; i++) {
+		uint64_t table = sample->v[i].index / TABLE_WORDS;
+
+		if (!count || list[count - 1] / TABLE_BYTES != table) {
+			if (count == WALK_STEPS)
+				break;
+			list[count++] = table * TABLE_BYTES;
+		}
+		list[count - 1] |= 1U << sample->v[i].index % TABLE_WORDS;
+	}
+	return count;
+}
+
+/* The program would count the set bits of unsampled neighbours, so here the limit is in tables. */
+static int read_listed(struct walker *walker, int pagemap, struct scope *scope, uint64_t limit)
+{
+	size_t listed = list_tables(walker, scope), count = MIN(listed, limit), done;
+
+	TRY(run(walker, pagemap, WALK_LIST, 0, count, UNLIMITED));
+	done = walker->request->next;
+	if (done == listed && listed < WALK_STEPS)
+		scope->first = scope->end;
+	else if (done)
+		scope->first =
+			(walker->program->bss->list[done - 1] / TABLE_BYTES + 1) * TABLE_PAGES;
+	return 0;
+}
+
+static int read_range(struct walker *walker, int pagemap, struct scope *scope, uint64_t limit)
+{
+	uint64_t end = MIN(scope->end, end_of_user_pages(walker));
+
+	TRY(run(walker, pagemap, WALK_RANGE, scope->first << PAGE_SHIFT, end << PAGE_SHIFT, limit));
+	scope->first = walker->request->next >> PAGE_SHIFT;
+	if (scope->first >= end)
+		scope->first = scope->end;
+	return 0;
+}
+
+int walker_read_some(struct walker *walker, int pagemap, struct scope *scope, uint64_t limit,
+		     struct reading *reading)
+{
+	for (uint64_t found = 0; scope->first < scope->end && found < limit;) {
+		uint64_t first = scope->first;
+
+		TRY((scope->sample ? read_listed : read_range)(walker, pagemap, scope,
+							       limit - found));
+		TRY(add_leaves(walker, reading, scope->sample));
+		found += scope->sample
+				 ? pageset_count_range(&reading->accessed, first, scope->first)
+				 : walker->request->found;
+	}
+	return 0;
+}
+
+int walker_read(struct walker *walker, int pagemap, uint64_t first, uint64_t end,
 		struct reading *reading)
 {
-	const struct walk_request *request = walker->request;
+	return walker_read_some(walker, pagemap, &(struct scope){ first, end }, UNLIMITED, reading);
+}
+
+int walker_survey(struct walker *walker, int pagemap, struct pageset *tables)
+{
 	const struct walk_leaf *leaves = walker->program->bss->leaves;
+	uint64_t end = end_of_user_pages(walker) << PAGE_SHIFT;
 
-	/* User space is the lower half of the top table. */
-	end = MIN(end, (uint64_t)TABLE_ENTRIES / 2 << request->top_shift);
-	for (; start < end; start = request->next) {
-		TRY(run(walker, pagemap, start, end));
-		for (const struct walk_leaf *leaf = leaves; leaf < leaves + request->leaves;
-		     leaf++) {
-			const struct pageset *so_far = &reading->found.accessed;
-
-			/* A 1 GiB page can reach back over an earlier range. */
-			if (so_far->n &&
-			    (leaf->address >> PAGE_SHIFT) / 64 <= so_far->v[so_far->n - 1].index)
-				continue;
-			TRY(harvest_add(&reading->found, leaf->address, leaf->huge_pages,
-					leaf->accessed));
-			TRY(add_flags(&reading->read_only, leaf, leaf->read_only));
-			TRY(add_flags(&reading->special, leaf, leaf->special));
-		}
-		reading->found.resident += request->resident;
-		reading->entries += request->entries;
+	for (uint64_t next = 0; next < end; next = walker->request->next) {
+		TRY(run(walker, pagemap, WALK_SURVEY, next, end, UNLIMITED));
+		for (size_t i = 0; i < walker->request->leaves; i++)
+			TRY(leaves[i].huge_pages
+				    ? pageset_add_run(tables, leaves[i].address / TABLE_BYTES,
+						      TABLE_ENTRIES)
+				    : table_add_bits(tables, leaves[i].address / TABLE_BYTES,
+						     leaves[i].resident));
 	}
 	return 0;
-}
-
-int walk_plan_add(struct walk_plan *plan, uint64_t start, uint64_t end)
-{
-	if (start > plan->end + TABLE_BYTES) {
-		TRY(walk_plan_finish(plan));
-		plan->start = start;
-	}
-	plan->end = end;
-	return 0;
-}
-
-int walk_plan_finish(struct walk_plan *plan)
-{
-	return walker_read(plan->walker, plan->pagemap, plan->start, plan->end, plan->reading);
-}
-
-void reading_clear(struct reading *reading)
-{
-	reading->found.accessed.n = reading->found.huge.n = reading->read_only.n =
-		reading->special.n = 0;
-	reading->found.resident = reading->entries = 0;
-}
-
-void reading_free(struct reading *reading)
-{
-	free(reading->found.accessed.v);
-	free(reading->found.huge.v);
-	free(reading->read_only.v);
-	free(reading->special.v);
 }
 
 /* The kernel hands out an address above 47 bits only on request, and only with five levels. */
@@ -176,7 +259,8 @@ static int try_direct_map(struct walker *walker, const struct beacon *beacon, ui
 	uint64_t lit = 0, found = 0, strays = 0;
 
 	walker->request->direct_map = direct_map;
-	TRY(run(walker, beacon->pagemap, beacon->address, beacon->address + PAGE_BYTES));
+	TRY(run(walker, beacon->pagemap, WALK_RANGE, beacon->address, beacon->address + PAGE_BYTES,
+		UNLIMITED));
 	for (size_t i = 0; i < TABLE_WORDS; i++) {
 		lit += __builtin_popcountll(beacon->pattern[i]);
 		found += __builtin_popcountll(leaf->accessed[i]);
@@ -207,7 +291,7 @@ static int find_direct_map(struct walker *walker, const struct beacon *beacon)
 	uint64_t highest;
 	int found;
 
-	found = run(walker, beacon->pagemap, 0, 0);
+	found = run(walker, beacon->pagemap, WALK_RANGE, 0, 0, UNLIMITED);
 	request->direct_map_variable = 0;
 	if (found == -ESRCH || (!found && (int64_t)request->root >= 0))
 		return fail(EPERM, "eBPF cannot read kernel memory here, as under lockdown; use "

@@ -1,5 +1,5 @@
 #include "base/clock.h"
-#include "capture/clear.h"
+#include "capture/bpf/clear.h"
 
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -12,6 +12,8 @@
 /* x86 flushes a range of more than 33 pages by flushing the whole address space. */
 #define FULL_FLUSH_PAGES 34
 #define ANCHOR_DISTANCE_MAX 2048
+/* To the kernel, a word of 64 pages with any resident is at least this many pages of work. */
+#define WORD_WEIGHT_MIN 16
 #define PAGEMAP_EXCLUSIVE (UINT64_C(1) << 56)
 
 struct call {
@@ -33,16 +35,18 @@ static struct iovec page_range(uint64_t first, uint64_t count)
 /* Returns how many of the ranges were done, or -errno for the first. */
 static long advise(struct clearing *clearing, const struct iovec *ranges, size_t count)
 {
-	uint64_t start = now_ns();
 	long bytes = syscall(SYS_process_madvise, clearing->target->pidfd, ranges, count, MADV_COLD,
 			     0),
 	     done = 0;
 
 	if (bytes < 0)
 		return negative(errno);
-	clearing->harvest->stall_ns = MAX(clearing->harvest->stall_ns, now_ns() - start);
-	for (; bytes > 0; done++)
+	for (; bytes > 0; done++) {
 		bytes -= (long)ranges[done].iov_len;
+		clearing->slice->effort.interrupts++;
+		clearing->slice->effort.flushes +=
+			ranges[done].iov_len >= FULL_FLUSH_PAGES * PAGE_BYTES;
+	}
 	return done;
 }
 
@@ -82,19 +86,79 @@ static uint64_t range_end(const struct maps *maps, uint64_t first, uint64_t end)
 	return mapping ? MIN(end, mapping->end >> PAGE_SHIFT) : end;
 }
 
-int clear_by_cold(struct clearing *clearing, const struct pageset *pages, struct pageset *refused)
+int cold_exact_ranges(const struct maps *maps, const struct pageset *pages,
+		      struct cold_ranges *ranges)
 {
 	struct run_iterator run = { .set = pages };
-	struct call call = { .count = 0 };
 
+	ranges->n = 0;
 	while (pageset_next_run(&run)) {
 		for (uint64_t first = run.first, end; first < run.first + run.count; first = end) {
-			end = range_end(&clearing->target->maps, first, run.first + run.count);
-			call.ranges[call.count++] = page_range(first, end - first);
-			call.pages += end - first;
-			if (call.count == CALL_RANGES || call.pages >= CALL_PAGES)
-				TRY(send_call(clearing, &call, refused));
+			end = range_end(maps, first, run.first + run.count);
+			TRY(vec_push(ranges, (struct cold_range){ first, end, end - first }));
 		}
+	}
+	return 0;
+}
+
+/* Adds the ranges for one mapping. They break only between tables, so never within a huge page. */
+static int join_in_mapping(const struct pagetrail_mapping *mapping, const struct pageset *pages,
+			   const struct pageset *resident, uint64_t gap, struct cold_ranges *ranges)
+{
+	uint64_t first = mapping->start >> PAGE_SHIFT, end = mapping->end >> PAGE_SHIFT,
+		 skipped = 0;
+	size_t wanted = pageset_find(pages, first), earlier_ranges = ranges->n;
+
+	for (size_t i = pageset_find(resident, first);
+	     wanted < pages->n && i < resident->n && resident->v[i].index * 64 < end; i++) {
+		uint64_t index = resident->v[i].index, mask = pageword_mask(index, first, end);
+		uint64_t weight =
+			MAX(__builtin_popcountll(resident->v[i].bits & mask), WORD_WEIGHT_MIN);
+		uint64_t bits =
+			pages->v[wanted].index == index ? pages->v[wanted++].bits & mask : 0;
+		struct cold_range *last =
+			ranges->n > earlier_ranges ? &ranges->v[ranges->n - 1] : NULL;
+
+		if (!bits) {
+			skipped += weight;
+			continue;
+		}
+		if (!last || skipped > gap ||
+		    (last->weight >= CALL_PAGES &&
+		     (last->end - 1) / TABLE_PAGES != index / TABLE_BITMAP_WORDS)) {
+			TRY(vec_push(ranges,
+				     (struct cold_range){ index * 64 + __builtin_ctzll(bits) }));
+			last = &ranges->v[ranges->n - 1];
+			skipped = 0;
+		}
+		last->end = index * 64 + 64 - __builtin_clzll(bits);
+		last->weight += skipped + weight;
+		skipped = 0;
+	}
+	return 0;
+}
+
+int cold_joined_ranges(const struct maps *maps, const struct pageset *pages,
+		       const struct pageset *resident, uint64_t gap, struct cold_ranges *ranges)
+{
+	ranges->n = 0;
+	for (size_t i = 0; i < maps->regions.n; i++)
+		if (maps->regions.v[i].kind == REGION_ANONYMOUS)
+			TRY(join_in_mapping(&maps->space->mappings[i], pages, resident, gap,
+					    ranges));
+	return 0;
+}
+
+int clear_by_cold(struct clearing *clearing, const struct cold_ranges *ranges,
+		  struct pageset *refused)
+{
+	struct call call = { .count = 0 };
+
+	vec_for_each(range, ranges) {
+		call.ranges[call.count++] = page_range(range->first, range->end - range->first);
+		call.pages += range->weight;
+		if (call.count == CALL_RANGES || call.pages >= CALL_PAGES)
+			TRY(send_call(clearing, &call, refused));
 	}
 	return send_call(clearing, &call, refused);
 }
@@ -159,6 +223,24 @@ static bool find_anchors(const struct maps *maps, const struct pageset *young,
 	return shortest != UINT64_MAX;
 }
 
+/* The range's other pages are cleared too, so they are harvested with it. */
+static int add_covered(struct slice *slice, const struct reading *between,
+		       const struct iovec *range)
+{
+	struct pageset covered = { 0 };
+	int error = pageset_add_range(&covered, &between->accessed, first_page(range),
+				      first_page(range) + (range->iov_len >> PAGE_SHIFT));
+
+	if (!error && slice->scope.sample) {
+		slice->effort.bits += count_bits(&covered, &between->huge);
+		error = pageset_update(&covered, SET_INTERSECTION, slice->scope.sample);
+	}
+	if (!error)
+		error = pageset_update(&slice->found.accessed, SET_UNION, &covered);
+	free(covered.v);
+	return error;
+}
+
 /*
  * MADV_COLD flushes from the first to the last entry that it clears. Two young
  * pages far enough apart thus buy the full flush that clear_refs omits.
@@ -167,31 +249,24 @@ int flush_by_cold(struct clearing *clearing, const struct pageset *young,
 		  const struct pageset *huge)
 {
 	struct reading *between = clearing->scratch;
-	struct pageset covered = { 0 };
 	struct iovec range;
 	uint64_t start;
-	int error;
+	long done;
 
 	if (!find_anchors(&clearing->target->maps, young, huge, &range))
 		return 0;
 	start = now_ns();
 	reading_clear(between);
-	TRY(walker_read(clearing->walker, clearing->target->handle, (uintptr_t)range.iov_base,
-			(uintptr_t)range.iov_base + range.iov_len, between));
-	error = (int)advise(clearing, &range, 1);
-	if (error == -EINVAL)
+	TRY(walker_read(clearing->walker, clearing->target->handle, first_page(&range),
+			first_page(&range) + (range.iov_len >> PAGE_SHIFT), between));
+	done = advise(clearing, &range, 1);
+	if (done == -EINVAL)
 		mark_locked(&clearing->target->maps, first_page(&range));
-	if (error != 1)
+	if (done != 1)
 		return 0;
-	clearing->harvest->blind_ns = MAX(clearing->harvest->blind_ns, now_ns() - start);
+	clearing->slice->blind_ns = MAX(clearing->slice->blind_ns, now_ns() - start);
 	clearing->needs_flush = false;
-	error = pageset_add_run(&covered, first_page(&range), range.iov_len >> PAGE_SHIFT);
-	if (!error)
-		error = pageset_update(&covered, SET_INTERSECTION, &between->found.accessed);
-	if (!error)
-		error = pageset_update(&clearing->harvest->accessed, SET_UNION, &covered);
-	free(covered.v);
-	return error;
+	return add_covered(clearing->slice, between, &range);
 }
 
 static int find_shared(const struct target *target, const struct pageset *suspects,

@@ -1,6 +1,6 @@
 #include "base/clock.h"
 #include "base/outfile.h"
-#include "capture/clear.h"
+#include "capture/bpf/clear.h"
 
 #include <fcntl.h>
 #include <pthread.h>
@@ -17,12 +17,6 @@ struct refs_write {
 	uint64_t duration_ns;
 };
 
-int harvest_merge(struct harvest *harvest, const struct reading *reading)
-{
-	TRY(pageset_update(&harvest->accessed, SET_UNION, &reading->found.accessed));
-	return pageset_update(&harvest->huge, SET_UNION, &reading->found.huge);
-}
-
 static void *write_refs(void *argument)
 {
 	struct refs_write *job = argument;
@@ -34,20 +28,39 @@ static void *write_refs(void *argument)
 	return NULL;
 }
 
-/* Replaces the scratch reading with the tables that the clear will pass over. */
-static int reread(struct clearing *clearing, enum refs_scope scope)
+/* A table of file pages may hold anonymous ones too, which this clear leaves alone. */
+static int keep_file_pages(const struct maps *maps, struct reading *reading)
+{
+	struct pageset kinds[REGION_KINDS] = { 0 };
+	int error = maps_classify(maps, &reading->accessed, kinds);
+
+	SWAP(reading->accessed, kinds[REGION_FILE]);
+	for (size_t i = 0; i < REGION_KINDS; i++)
+		free(kinds[i].v);
+	return error < 0 ? error
+			 : pageset_update(&reading->special, SET_INTERSECTION, &reading->accessed);
+}
+
+int read_refs_scope(struct clearing *clearing, enum refs_scope scope)
 {
 	const struct maps *maps = &clearing->target->maps;
-	struct walk_plan plan = { clearing->walker, clearing->target->handle, clearing->scratch };
+	int pagemap = clearing->target->handle;
+	uint64_t first = 0, end = scope == REFS_FILES ? 0 : PAGES_END;
 
 	reading_clear(clearing->scratch);
-	if (scope != REFS_FILES)
-		plan.end = WALK_EVERYTHING;
-	for (size_t i = 0; scope == REFS_FILES && i < maps->regions.n; i++)
-		if (maps->regions.v[i].kind == REGION_FILE)
-			TRY(walk_plan_add(&plan, maps->space->mappings[i].start,
-					  maps->space->mappings[i].end));
-	return walk_plan_finish(&plan);
+	for (size_t i = 0; scope == REFS_FILES && i < maps->regions.n; i++) {
+		const struct pagetrail_mapping *mapping = &maps->space->mappings[i];
+
+		if (maps->regions.v[i].kind != REGION_FILE)
+			continue;
+		if (mapping->start >> PAGE_SHIFT > end + TABLE_PAGES) {
+			TRY(walker_read(clearing->walker, pagemap, first, end, clearing->scratch));
+			first = mapping->start >> PAGE_SHIFT;
+		}
+		end = mapping->end >> PAGE_SHIFT;
+	}
+	TRY(walker_read(clearing->walker, pagemap, first, end, clearing->scratch));
+	return scope == REFS_FILES ? keep_file_pages(maps, clearing->scratch) : 0;
 }
 
 /* Rereads while a thread clears. A first touch is lost only between one reading and the clear. */
@@ -61,13 +74,13 @@ static int watch(struct clearing *clearing, pthread_t writer, struct refs_write 
 		bool done = pthread_clockjoin_np(writer, NULL, CLOCK_MONOTONIC, &deadline) == 0;
 		uint64_t start = now_ns();
 
-		clearing->harvest->blind_ns = MAX(clearing->harvest->blind_ns, start - read_start);
+		clearing->slice->blind_ns = MAX(clearing->slice->blind_ns, start - read_start);
 		if (!error)
-			error = reread(clearing, job->scope);
+			error = read_refs_scope(clearing, job->scope);
 		if (done)
 			return error;
 		if (!error)
-			error = harvest_merge(&late->found, clearing->scratch);
+			error = reading_merge(late, clearing->scratch);
 		read_start = start;
 		read_ns = MIN(now_ns() - start, 2 * read_ns);
 	}
@@ -79,21 +92,20 @@ static int clear_watched(struct clearing *clearing, struct refs_write *job, stru
 	uint64_t start = now_ns();
 	pthread_t writer;
 
-	TRY(reread(clearing, job->scope));
+	TRY(read_refs_scope(clearing, job->scope));
 	SWAP(*before, *clearing->scratch);
-	if (subtract_or_zero(before->entries, pageset_count(&before->found.accessed)) <
+	if (subtract_or_zero(before->entries, pageset_count(&before->accessed)) <
 		    WATCH_FROM_ENTRIES ||
 	    pthread_create(&writer, NULL, write_refs, job) != 0) {
 		write_refs(job);
-		clearing->harvest->blind_ns = MAX(clearing->harvest->blind_ns, now_ns() - start);
+		clearing->slice->blind_ns = MAX(clearing->slice->blind_ns, now_ns() - start);
 		return 0;
 	}
 	TRY(watch(clearing, writer, job, start, now_ns() - start, late));
 	/* A page that is still set was touched after its clear, and belongs to the next snapshot.
 	 */
-	TRY(pageset_update(&late->found.accessed, SET_DIFFERENCE,
-			   &clearing->scratch->found.accessed));
-	return pageset_update(&late->found.huge, SET_DIFFERENCE, &clearing->scratch->found.huge);
+	TRY(pageset_update(&late->accessed, SET_DIFFERENCE, &clearing->scratch->accessed));
+	return pageset_update(&late->huge, SET_DIFFERENCE, &clearing->scratch->huge);
 }
 
 static int open_refs(const struct clearing *clearing, struct refs_write *job)
@@ -105,26 +117,24 @@ static int open_refs(const struct clearing *clearing, struct refs_write *job)
 static int close_refs(const struct clearing *clearing, struct refs_write *job)
 {
 	close_if_open(&job->fd);
-	clearing->harvest->stall_ns = MAX(clearing->harvest->stall_ns, job->duration_ns);
+	clearing->slice->stall_ns = MAX(clearing->slice->stall_ns, job->duration_ns);
+	clearing->slice->effort.lock_ns += job->duration_ns;
 	return job->error < 0 ? target_fail(clearing->target, job->error, "clear the accessed bits")
 			      : 0;
 }
 
-/* A table of file pages may hold anonymous ones too, which this clear leaves for the next reading.
- */
-static int merge_in_scope(struct clearing *clearing, enum refs_scope scope, struct reading *reading)
+static int add_cleared(struct slice *slice, enum refs_scope scope, struct reading *cleared)
 {
-	struct pageset kinds[REGION_KINDS] = { 0 };
-	int error = 0;
+	uint64_t bits = count_bits(&cleared->accessed, &cleared->huge);
 
-	if (scope == REFS_FILES) {
-		error = maps_classify(&clearing->target->maps, &reading->found.accessed, kinds);
-		SWAP(reading->found.accessed, kinds[REGION_FILE]);
-		reading->found.huge.n = 0;
+	slice->effort.bits += bits;
+	slice->effort.file_bits += scope == REFS_FILES ? bits : 0;
+	slice->took_files = true;
+	if (slice->scope.sample) {
+		TRY(pageset_update(&cleared->accessed, SET_INTERSECTION, slice->scope.sample));
+		TRY(pageset_update(&cleared->special, SET_INTERSECTION, slice->scope.sample));
 	}
-	for (size_t i = 0; i < REGION_KINDS; i++)
-		free(kinds[i].v);
-	return error < 0 ? error : harvest_merge(clearing->harvest, reading);
+	return reading_merge(&slice->found, cleared);
 }
 
 int clear_by_refs(struct clearing *clearing, enum refs_scope scope)
@@ -137,9 +147,9 @@ int clear_by_refs(struct clearing *clearing, enum refs_scope scope)
 	error = clear_watched(clearing, &job, &before, &late);
 	closed = close_refs(clearing, &job);
 	if (!error)
-		error = harvest_merge(&late.found, &before);
+		error = reading_merge(&late, &before);
 	if (!error)
-		error = merge_in_scope(clearing, scope, &late);
+		error = add_cleared(clearing->slice, scope, &late);
 	reading_free(&before);
 	reading_free(&late);
 	clearing->needs_flush = true;
@@ -153,5 +163,7 @@ int flush_by_refs(struct clearing *clearing)
 	TRY(open_refs(clearing, &job));
 	write_refs(&job);
 	clearing->needs_flush = false;
+	clearing->slice->effort.interrupts++;
+	clearing->slice->effort.flushes++;
 	return close_refs(clearing, &job);
 }

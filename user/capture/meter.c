@@ -1,0 +1,96 @@
+#include "capture/meter.h"
+
+#include "base/clock.h"
+
+#include <math.h>
+
+/* The last slice is paid for after it has run, so a little of the limit is held back. */
+#define LIMIT_USED 0.95
+#define SIGNIFICANT_BITS 5
+
+void meter_start(struct meter *meter, const struct prices *prices, double limit)
+{
+	*meter = (struct meter){ .prices = prices,
+				 .since_ns = now_ns(),
+				 .process_cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID) };
+	meter_set_limit(meter, limit);
+}
+
+void meter_set_limit(struct meter *meter, double limit)
+{
+	meter->budget = (struct budget){ limit * LIMIT_USED, now_ns() };
+}
+
+uint64_t meter_count_recorder(struct meter *meter)
+{
+	uint64_t used = subtract_or_zero(clock_ns(CLOCK_PROCESS_CPUTIME_ID), meter->process_cpu_ns);
+
+	meter->process_cpu_ns += used;
+	meter->recorder_ns += used;
+	budget_charge(&meter->budget, (double)used);
+	return used;
+}
+
+void meter_count_target(struct meter *meter, double lost_ns)
+{
+	meter->target_ns += lost_ns;
+	budget_charge(&meter->budget, lost_ns);
+}
+
+/*
+ * Only the CPUs that are running the target get an interrupt. A thread waits for
+ * the lock from its first page fault on, which is taken to come at a random time.
+ */
+double meter_count_slice(struct meter *meter, const struct target *target,
+			 const struct slice *slice)
+{
+	const struct activity *activity = &target->activity;
+	const struct effort *effort = &slice->effort;
+	double faults = activity->faults_per_ns * (double)effort->lock_ns;
+	double waiting_share = faults > 0 ? 1 + expm1(-faults) / faults : 0;
+	double cost = activity->busy_cpus * ((double)effort->interrupts * meter->prices->interrupt +
+					     (double)effort->flushes * meter->prices->flush +
+					     (double)effort->lock_ns * waiting_share);
+
+	meter->longest_stall_ns = MAX(meter->longest_stall_ns, slice->stall_ns);
+	meter_count_target(meter, cost);
+	return cost;
+}
+
+void meter_settle_bits(struct meter *meter, double bits, double charged_ns)
+{
+	meter_count_target(meter, bits * meter->prices->bit);
+	budget_charge(&meter->budget, -charged_ns);
+}
+
+void meter_count_target_cpu(struct meter *meter, struct target *target)
+{
+	meter->target_cpu_ns +=
+		subtract_or_zero(target->stat.cpu_ns, target->activity.counted_cpu_ns);
+	target->activity.counted_cpu_ns = target->stat.cpu_ns;
+}
+
+/* The low bits of an estimate are noise, which would take up most of a quiet trace. */
+static uint64_t round_estimate(uint64_t ns)
+{
+	uint64_t us = (ns + MICROSECOND / 2) / MICROSECOND, step = 1;
+
+	while (us / step >> SIGNIFICANT_BITS)
+		step *= 2;
+	return (us + step / 2) / step * step * MICROSECOND;
+}
+
+void meter_read(struct meter *meter, uint64_t taken_ns, struct pagetrail_snapshot *snapshot)
+{
+	meter_count_recorder(meter);
+	snapshot->cost_ns = meter->harvest_ns;
+	snapshot->cost = (struct pagetrail_cost){
+		.period_ns = MAX(subtract_or_zero(taken_ns, meter->since_ns), MICROSECOND),
+		.target_ns = round_estimate((uint64_t)meter->target_ns),
+		.recorder_ns = round_estimate(meter->recorder_ns),
+		.target_cpu_ns = meter->target_cpu_ns,
+	};
+	meter->since_ns = taken_ns;
+	meter->target_ns = 0;
+	meter->recorder_ns = meter->target_cpu_ns = meter->harvest_ns = 0;
+}

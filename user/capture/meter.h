@@ -1,0 +1,37 @@
+/* Counts what recording costs, for the next snapshot and against the budget. */
+#ifndef CAPTURE_METER_H
+#define CAPTURE_METER_H
+
+#include "capture/budget.h"
+#include "capture/target.h"
+
+struct meter {
+	struct budget budget;
+	const struct prices *prices;
+	/* Since the last snapshot. */
+	uint64_t since_ns;
+	double target_ns;
+	uint64_t recorder_ns, target_cpu_ns;
+	uint64_t harvest_ns; /* elapsed in reading and clearing */
+
+	uint64_t process_cpu_ns; /* ours, as far as it has been counted */
+	uint64_t longest_stall_ns;
+};
+
+/* `limit` is in CPUs; 0 for none. What this process has used so far is not counted. */
+void meter_start(struct meter *meter, const struct prices *prices, double limit);
+void meter_set_limit(struct meter *meter, double limit);
+/* Counts the CPU time that all our threads have used since the last call, and returns it. */
+uint64_t meter_count_recorder(struct meter *meter);
+void meter_count_target(struct meter *meter, double lost_ns);
+/* Counts the interrupts and the waits for a lock, and returns their cost. The bits come later. */
+double meter_count_slice(struct meter *meter, const struct target *target,
+			 const struct slice *slice);
+/* Counts the bits that were set again, for which `charged_ns` was charged when they were cleared.
+ */
+void meter_settle_bits(struct meter *meter, double bits, double charged_ns);
+void meter_count_target_cpu(struct meter *meter, struct target *target);
+/* Moves the counts into a snapshot of `taken_ns`. */
+void meter_read(struct meter *meter, uint64_t taken_ns, struct pagetrail_snapshot *snapshot);
+
+#endif

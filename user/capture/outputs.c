@@ -1,0 +1,111 @@
+/* A recording's outputs: their headers, and where they go on from. */
+#include "base/clock.h"
+#include "base/random.h"
+#include "capture/kernel.h"
+#include "capture/recording.h"
+
+#include <math.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+static struct trace_header new_header(const struct recording *recording)
+{
+	struct trace_header header = header_new(recording->roster.backend->type->name);
+	struct utsname system;
+
+	if (uname(&system) == 0)
+		snprintf(header.kernel, sizeof(header.kernel), "%s", system.release);
+	header.order = recording->options->order;
+	header.seed = header.sample_seed = recording->options->seed;
+	header.bit_price_ns = llround(recording->roster.backend->prices.bit);
+	header.other_clearers = (kernel_runs_damon() ? CLEARER_DAMON : 0) |
+				(kernel_has_mglru() ? CLEARER_MGLRU : 0);
+	header.has_snapshots = header.has_time = header.has_processes = true;
+	header.time_unit_ns = MICROSECOND;
+	header.interval_ns = recording->options->backend.interval_ns;
+	header.start_unix_ns = clock_ns(CLOCK_REALTIME);
+	snprintf(header.recording, sizeof(header.recording), "%016" PRIx64,
+		 mix64(header.start_unix_ns) ^ mix64(getpid()));
+	return header;
+}
+
+/* A directory reads as its sparsest sample, which every other in it must include. */
+static int check_sample(const struct record_options *options, const struct shelf *shelf)
+{
+	uint64_t wanted = options->sample == SAMPLE_AUTO ? SAMPLE_MAX : MAX(options->sample, 1);
+	uint64_t denser = MIN(wanted, shelf->sample), sparser = MAX(wanted, shelf->sample);
+
+	if (denser > 1 &&
+	    (!sample_is_nested(denser, sparser) || options->seed != shelf->sample_seed))
+		return fail(EINVAL,
+			    "%s holds a sample of other pages; continue it with --sample %" PRIu64
+			    " --seed %" PRIu64 ", or choose another directory",
+			    shelf->path, shelf->sample, shelf->sample_seed);
+	if (shelf->sample > wanted)
+		notice("%s holds a sample of one page in %" PRIu64
+		       ", so all of it will read as that",
+		       shelf->path, shelf->sample);
+	return 0;
+}
+
+/* Continues after the furthest point that any of the outputs had reached. */
+static int open_output(struct recording *recording, const struct archive_options *options,
+		       struct trace_header *header)
+{
+	struct archive *archive =
+		&recording->collector.archives[recording->collector.archive_count++];
+	const struct trace_header *end = &archive->header;
+
+	TRY(archive_open(archive, options, header));
+	if (archive->shelf.segments.n) {
+		TRY(check_sample(recording->options, &archive->shelf));
+		recording->next_flags = PAGETRAIL_GAP;
+		recording->base_ns =
+			MAX(recording->base_ns,
+			    MAX(end->first_time_ns,
+				subtract_or_zero(clock_ns(CLOCK_REALTIME), end->start_unix_ns)));
+	}
+	recording->tick = MAX(recording->tick, end->first_tick);
+	recording->snapshot = MAX(recording->snapshot, end->first_snapshot);
+	recording->roster.next_space = MAX(recording->roster.next_space, end->first_space);
+	header->start_unix_ns = end->start_unix_ns;
+	return 0;
+}
+
+int outputs_open(struct recording *recording)
+{
+	const struct record_options *options = recording->options;
+	struct trace_header header = new_header(recording);
+	struct archive_options full = options->output;
+
+	recording->opened_ns = now_ns();
+	TRY(open_output(recording, &options->output, &header));
+	full.path = options->full_path;
+	full.sad = 0;
+	if (full.path)
+		TRY(open_output(recording, &full, &header));
+	recording->collector.metrics_path = options->metrics_path;
+	return options->metrics_path ? metrics_write(options->metrics_path, options->output.path,
+						     &recording->result->progress)
+				     : 0;
+}
+
+int outputs_begin(struct recording *recording)
+{
+	struct collector *collector = &recording->collector;
+	uint64_t waited = now_ns() - recording->opened_ns;
+	bool continues = recording->next_flags & PAGETRAIL_GAP;
+
+	recording->base_ns += continues ? waited : 0;
+	for (size_t i = 0; i < collector->archive_count; i++) {
+		struct trace_header *header = &collector->archives[i].header;
+
+		header->start_unix_ns += continues ? 0 : waited;
+		header->sample = recording->roster.rule.one_in;
+		header->sample_varies = recording->sample_may_thin;
+		header->budget_ppm = llround(recording->max_overhead * 1e6);
+	}
+	collector->progress.latest.sample = recording->roster.rule.one_in;
+	recording->origin_ns = recording->opened_ns + waited;
+	return collector_start(collector);
+}

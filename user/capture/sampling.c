@@ -1,0 +1,215 @@
+/* A recording's sample: whether it can have one, and how sparse it is. */
+#include "base/clock.h"
+#include "base/units.h"
+#include "capture/recording.h"
+
+/* A first clear that the budget pays for in this time, whatever is in use, needs no probe. */
+#define PROBE_FROM_TIME (100 * MILLISECOND)
+/* How long a probe is watched before the sample is chosen: the interval, within these bounds. */
+#define PROBE_WAIT_MIN (250 * MILLISECOND)
+#define PROBE_WAIT_MAX SECOND
+/* Under this many pages, neither kind of memory costs enough to decide on a sample. */
+#define WHOLE_PAGES_MIN 2048
+#define SINGLE_PAGES_MIN 16384
+/* A sample cannot be made denser again, so it is thinned only once it costs this many intervals. */
+#define THIN_FROM_INTERVALS 2
+
+static double affordable_ns(const struct recording *recording)
+{
+	double limit = recording->max_overhead > 0 ? recording->max_overhead : DEFAULT_MAX_OVERHEAD;
+
+	return limit * (double)recording->round.interval_ns;
+}
+
+static double resident_pages(const struct roster *roster)
+{
+	double pages = 0;
+
+	vec_for_each(target, &roster->targets)
+		pages += (*target)->backend ? (double)(*target)->stat.resident_pages : 0;
+	return pages;
+}
+
+static void take_demand_from_probe(struct recording *recording)
+{
+	const struct probe_result *probe = &recording->round.probe;
+
+	recording->demand = (struct demand){ .resident = resident_pages(&recording->roster),
+					     .touched = probe->touched,
+					     .touched_huge = probe->touched_huge,
+					     .whole = probe->whole };
+}
+
+/* Whoever asks for a sample wants the cost down, so there is then a budget even with -i. */
+static void stretch_instead(struct recording *recording, const char *reason)
+{
+	if (recording->max_overhead <= 0) {
+		recording->max_overhead = DEFAULT_MAX_OVERHEAD;
+		meter_set_limit(&recording->meter, DEFAULT_MAX_OVERHEAD);
+	}
+	recording->sample_may_thin = false;
+	notice("cannot sample: %s; every page is watched instead, and the interval stretched to "
+	       "keep within %g%%%s",
+	       reason, 100 * recording->max_overhead,
+	       recording->options->backend.clear == CLEAR_REFS
+		       ? ""
+		       : " (the kernel module can sample any page)");
+}
+
+static bool is_mostly_whole(const struct probe_result *probe)
+{
+	double single = probe->set - probe->whole;
+
+	return probe->whole >= WHOLE_PAGES_MIN && probe->whole > single &&
+	       single < SINGLE_PAGES_MIN;
+}
+
+static void check_fixed_sample(const struct recording *recording, uint64_t one_in)
+{
+	struct demand all_hot = { GIB, GIB };
+	double whole_cost = sampler_cost_ns(&recording->sampler, &all_hot, 1);
+	uint64_t saves_from = 2;
+
+	while (sampler_cost_ns(&recording->sampler, &all_hot, saves_from) >= whole_cost &&
+	       saves_from < SAMPLE_MAX)
+		saves_from *= 2;
+	if (sampler_cost_ns(&recording->sampler, &all_hot, one_in) >= whole_cost)
+		notice("--sample %" PRIu64 " saves nothing here, where each single page costs an "
+		       "interrupt to clear; --sample %" PRIu64 " and up do",
+		       one_in, saves_from);
+	else if (!recording->options->command)
+		advise_on_small_sample(one_in, resident_pages(&recording->roster));
+}
+
+static int choose_first_sample(struct recording *recording)
+{
+	double resident = resident_pages(&recording->roster);
+	uint64_t wait = MIN(MAX(recording->round.interval_ns, PROBE_WAIT_MIN), PROBE_WAIT_MAX);
+	int awake;
+
+	if (sampler_choose(&recording->sampler, &(struct demand){ resident, resident }, 1,
+			   affordable_ns(recording)) == 1)
+		return 1;
+	awake = wait_until(recording, now_ns() + wait);
+	probe_look(&recording->roster, &recording->round.probe);
+	take_demand_from_probe(recording);
+	recording->roster.rule.one_in = sampler_choose(&recording->sampler, &recording->demand, 1,
+						       affordable_ns(recording));
+	return awake;
+}
+
+static int probe_if_needed(struct recording *recording, bool wants_sample)
+{
+	struct roster *roster = &recording->roster;
+	const struct prices *prices = &roster->backend->prices;
+
+	vec_for_each(target, &roster->targets)
+		TRY(roster_visit(roster, *target, false, NULL, NULL));
+	if (wants_sample ||
+	    (recording->max_overhead > 0 &&
+	     resident_pages(roster) * prices->bit > recording->max_overhead * PROBE_FROM_TIME))
+		return probe_start(roster, &recording->meter, &recording->round.probe);
+	return 0;
+}
+
+static int settle_sample(struct recording *recording, const char *obstacle)
+{
+	const struct record_options *options = recording->options;
+
+	if (obstacle) {
+		stretch_instead(recording, obstacle);
+		return 1;
+	}
+	if (options->sample != SAMPLE_AUTO) {
+		recording->roster.rule.one_in = options->sample;
+		check_fixed_sample(recording, options->sample);
+		return 1;
+	}
+	/* What SAD dropped from a denser sample may be needed in a sparser one. */
+	recording->sample_may_thin = !options->output.sad;
+	if (options->output.sad && (options->command || !recording->roster.targets.n))
+		notice("with --sad, --sample auto chooses only at the start, when there is no "
+		       "memory "
+		       "yet; give --sample N");
+	return options->command ? 1 : choose_first_sample(recording);
+}
+
+int sampling_start(struct recording *recording)
+{
+	const struct backend *backend = recording->roster.backend;
+	const char *obstacle =
+		backend->type->sampling_obstacle ? backend->type->sampling_obstacle(backend) : NULL;
+	bool wants_sample = recording->options->sample > 1;
+	int awake = 1;
+
+	recording->sampler = (struct sampler){ &backend->prices, backend->type->clears_any_page };
+	if (!recording->options->command)
+		TRY(probe_if_needed(recording, wants_sample));
+	if (!obstacle && is_mostly_whole(&recording->round.probe))
+		obstacle = "most of the memory is shared, locked or a file's, and eBPF clears such "
+			   "pages only all at once";
+	recording->can_sample = !obstacle;
+	if (wants_sample)
+		awake = settle_sample(recording, obstacle);
+	/* Without a budget there is nothing for the probe to pace. */
+	for (size_t i = 0; recording->max_overhead <= 0 && i < recording->roster.targets.n; i++)
+		recording->roster.targets.v[i]->probe.pages.n =
+			recording->roster.targets.v[i]->probe.touched.n = 0;
+	return awake;
+}
+
+static void take_demand_from_observations(struct recording *recording)
+{
+	double one_in = (double)recording->roster.rule.one_in;
+	struct demand demand = { .resident = resident_pages(&recording->roster) };
+
+	vec_for_each(each, &recording->roster.observations) {
+		const struct observation *observation = *each;
+		uint64_t touched = pageset_count(&observation->current.accessed);
+		uint64_t huge = pageset_count(&observation->current.huge);
+
+		if (observation->has_ended)
+			continue;
+		demand.touched += one_in * (double)MAX(touched, observation->touched);
+		demand.touched_huge +=
+			MAX(one_in / TABLE_PAGES, 1) * (double)MAX(huge, observation->touched_huge);
+		demand.whole += one_in * (double)observation->whole_pages;
+	}
+	if (demand.resident > 0)
+		recording->demand = demand;
+}
+
+static void tell_of_whole_clears(struct recording *recording)
+{
+	const struct demand *demand = &recording->demand;
+
+	recording->can_sample &=
+		demand->whole < WHOLE_PAGES_MIN || demand->whole < demand->touched / 2;
+	if (recording->can_sample || recording->told_of_whole_clears ||
+	    (recording->roster.rule.one_in == 1 && !recording->sample_may_thin))
+		return;
+	recording->told_of_whole_clears = true;
+	notice("eBPF can clear %s of the memory in use only all at once, as it is shared, locked "
+	       "or a file's, so a sample saves little%s; the kernel module can sample any page",
+	       show_bytes(demand->whole * PAGE_BYTES).text,
+	       recording->max_overhead > 0 ? " and the interval is stretched instead" : "");
+}
+
+int sampling_follow(struct recording *recording)
+{
+	uint64_t one_in = recording->roster.rule.one_in, chosen;
+	double affordable = affordable_ns(recording);
+
+	if (recording->round.is_baseline && recording->round.is_active) {
+		take_demand_from_probe(recording);
+		return 0;
+	}
+	take_demand_from_observations(recording);
+	tell_of_whole_clears(recording);
+	if (!recording->sample_may_thin ||
+	    sampler_cost_ns(&recording->sampler, &recording->demand, one_in) <
+		    THIN_FROM_INTERVALS * affordable)
+		return 0;
+	chosen = sampler_choose(&recording->sampler, &recording->demand, one_in, affordable);
+	return chosen > one_in ? roster_thin(&recording->roster, chosen) : 0;
+}
