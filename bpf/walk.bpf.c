@@ -99,49 +99,55 @@ __noinline __u64 gather(__u32 word, __u32 bit)
 	return bits;
 }
 
-/* Entries that count_empty() tests at once. */
-#define GROUP 16
-
-__noinline __u64 group_is_empty(__u32 group)
+/* Copies one word's 64 entries from the table at `at`, if it is among the bits of `words`. */
+__noinline int copy_word(__u64 at, __u32 word, __u32 words)
 {
-	const __u64 *entries = &table[(group % (TABLE_ENTRIES / GROUP)) * GROUP];
+	word %= TABLE_WORDS;
+	if (HAS(words, word))
+		bpf_probe_read_kernel(&table[word * 64], 64 * sizeof(__u64),
+				      (void *)(at + word * 64 * sizeof(__u64)));
+	return 0;
+}
+
+/* How many of a word's entries, from `from` on, are zero. */
+__noinline __u32 count_empty_in_word(__u32 word, __u32 from)
+{
+	const __u64 *entries = &table[(word % TABLE_WORDS) * 64];
 	__u64 any = 0;
+	__u32 count;
 
 #pragma unroll
-	for (int i = 0; i < GROUP; i++) {
+	for (int i = 0; i < 64; i++) {
 		any |= entries[i];
 		KEEP_IN_ORDER(any);
 	}
-	return !any;
-}
-
-/* How many entries from `index` on are zero, as far as the end of their group. */
-__noinline __u32 count_empty_in_group(__u32 index)
-{
-	__u32 count;
-
-	for (count = 0; count < GROUP; count++) {
-		__u64 at = (__u64)index + count;
+	if (!any)
+		return 64 - from;
+	for (count = 0; count < 64; count++) {
+		__u64 at = (__u64)from + count;
 
 		/* The verifier must see the check on the very register that indexes. */
 		asm volatile("" : "+r"(at));
-		if (at >= TABLE_ENTRIES || table[at] || (count && at % GROUP == 0))
+		if (at >= 64 || entries[at])
 			break;
 	}
 	return count;
 }
 
-/* How many entries from `index` on are zero. */
-__noinline __u32 count_empty(__u32 index)
+/* How many entries of the table at `at`, from `index` on, are zero. It copies no more than it must. */
+__noinline __u32 count_empty(__u64 at, __u32 index)
 {
-	__u32 at = index + count_empty_in_group(index);
+	__u32 next = index;
 
-	if (at % GROUP)
-		return at - index;
-	for (__u32 left = TABLE_ENTRIES / GROUP;
-	     left && at < TABLE_ENTRIES && group_is_empty(at / GROUP); left--)
-		at += GROUP;
-	return at + count_empty_in_group(at) - index;
+	for (int left = TABLE_WORDS; left && next < TABLE_ENTRIES; left--) {
+		__u32 word = next / 64;
+
+		copy_word(at, word, ALL_WORDS);
+		next += count_empty_in_word(word, next % 64);
+		if (next / 64 == word)
+			break;
+	}
+	return next - index;
 }
 
 static __always_inline __u64 count_bits(__u64 bits)
@@ -159,7 +165,7 @@ static __always_inline __u64 bits_of(__u32 word, __u32 bit, __u64 any, __u64 all
 	return HAS(all, bit) ? ~0ULL : gather(word, bit);
 }
 
-/* Returns the resident entries. */
+/* Returns how many entries are resident. */
 __noinline __u64 scan_word(__u32 word)
 {
 	struct walk_leaf *leaf = &leaves[request.leaves % WALK_STEPS];
@@ -182,7 +188,7 @@ __noinline __u64 scan_word(__u32 word)
 	leaf->special[word] = accessed ? accessed & bits_of(word, BIT_SPECIAL, any, all) : 0;
 	leaf->resident[word] = resident;
 	request.found += count_bits(accessed);
-	return resident;
+	return count_bits(resident);
 }
 
 static __always_inline void report(__u64 address, __u64 huge_pages)
@@ -204,16 +210,6 @@ static __always_inline void visit_huge(__u64 entry, __u64 address, __u32 shift)
 	/* An item of a list gets an answer under its own address. */
 	report(request.mode == WALK_LIST ? address : address >> shift << shift,
 	       1ULL << (shift - PAGE_SHIFT));
-}
-
-/* Copies one word's entries from the table at `at`, if it is among the bits of `words`. */
-__noinline int copy_word(__u64 at, __u32 word, __u32 words)
-{
-	word %= TABLE_WORDS;
-	if (HAS(words, word))
-		bpf_probe_read_kernel(&table[word * 64], 64 * sizeof(__u64),
-				      (void *)(at + word * 64 * sizeof(__u64)));
-	return 0;
 }
 
 __noinline __u64 scan_wanted_word(__u32 word, __u32 words)
@@ -248,9 +244,8 @@ __noinline int step(void)
 			       (HAS(entry, BIT_PRESENT) || HAS(entry, BIT_PROT_NONE));
 		__u32 empty = 0;
 
-		if (!entry && !is_listed &&
-		    !bpf_probe_read_kernel(table, sizeof(table), (void *)at))
-			empty = count_empty(index + 1);
+		if (!entry && !is_listed)
+			empty = count_empty(at, index + 1);
 		if (!still_leads_to(parent_slot, parent))
 			return 0;
 		if (is_huge)
@@ -263,12 +258,15 @@ __noinline int step(void)
 		parent = entry;
 		at = request.direct_map + (entry & request.frame_mask);
 	}
-	for (__u32 word = 0; word < TABLE_WORDS; word++)
+	if (words == ALL_WORDS)
+		bpf_probe_read_kernel(table, sizeof(table), (void *)at);
+	for (__u32 word = 0; words != ALL_WORDS && word < TABLE_WORDS; word++)
 		copy_word(at, word, words);
 	if (!still_leads_to(parent_slot, parent))
 		return 0;
 	for (__u32 word = 0; word < TABLE_WORDS; word++)
-		resident |= scan_wanted_word(word, words);
+		resident += scan_wanted_word(word, words);
+	leaves[request.leaves % WALK_STEPS].entries = resident;
 	if (resident)
 		report(address >> last_shift << last_shift, 0);
 	skip(1, last_shift);

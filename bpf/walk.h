@@ -13,6 +13,7 @@
 struct walk_leaf {
 	__u64 address;
 	__u64 huge_pages; /* base pages in the huge page, whose flags are in bit 0; or 0 */
+	__u64 entries;	  /* how many bits `resident` has */
 	__u64 resident[TABLE_WORDS];
 	__u64 accessed[TABLE_WORDS];
 	__u64 read_only[TABLE_WORDS]; /* of those accessed */

@@ -13,7 +13,7 @@ declare -A groups=(
 	[vm-arm64]="qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
 	[lint]="clang-format clang-tidy shellcheck black pyflakes3 mypy node-typescript libcmocka-dev"
 	[fuzz]="libclang-rt-dev zstd"
-	[bench]="python3 time redis-server redis-tools valgrind sqlite3 bzip2 xz-utils"
+	[bench]="python3 time redis-server redis-tools valgrind sqlite3 bzip2 xz-utils postgresql"
 	[deb]="dpkg-dev"
 )
 

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import accuracy
 import capture
+import overhead
+import sampling
 import speed
 from common import Bench
 
@@ -30,7 +32,8 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
     "bench": {
         "cost": capture.cost,
         "stalls": capture.stalls,
-        "redis": capture.redis_slowdown,
+        "sample-error": sampling.errors,
+        "terabyte": sampling.terabyte,
         "size": capture.steady_size,
         "peers": speed.peers,
         "reducers": speed.reducers,
@@ -40,6 +43,9 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
     },
     "bench-vm": {"guests": guests},
     "bench-long": {
+        "overhead": overhead.stated_and_measured,
+        "latency": overhead.redis_latency,
+        "large": overhead.large_targets,
         "snapshot-error": accuracy.snapshots,
         "reducer-error": accuracy.reducers,
         "model-error": accuracy.models,

@@ -1,24 +1,22 @@
 """What recording costs: the collector, and the target."""
 
 import contextlib
-import os
-import re
-import signal
 import statistics
 import time
 from pathlib import Path
 
-from common import GIB_PAGES, Bench, Word, cpu_seconds, output, redis, row, started, status_mib, table
+from common import GIB_PAGES, Bench, Word, cpu_seconds, redis, row, started, status_mib, table
 
 
-def clear_refs_and_smaps(pid: int) -> float:
-    """One sample as wss.pl takes it, in milliseconds."""
+def clear_refs_and_smaps(pid: int, flush: bool) -> float:
+    """One sample as wss.pl takes it, in milliseconds. Without a flush it misses the hottest pages."""
     times = []
-    for _ in range(5):
-        time.sleep(0.3)
+    for _ in range(7):
+        time.sleep(0.5)
         start = time.perf_counter()
         Path(f"/proc/{pid}/smaps").read_bytes()
-        Path(f"/proc/{pid}/clear_refs").write_text("1")
+        for scope in "14" if flush else "1":
+            Path(f"/proc/{pid}/clear_refs").write_text(scope)
         times.append(1000 * (time.perf_counter() - start))
     return statistics.median(times)
 
@@ -30,6 +28,8 @@ def cost(bench: Bench) -> None:
         "Harvest",
         "Collector's CPU",
         "clear_refs + smaps",
+        "Ratio",
+        "With a flush",
         "Ratio",
         "Collector's peak",
     )
@@ -47,11 +47,11 @@ def cost(bench: Bench) -> None:
         ],
     }.items():
         with bench.workload("loop", *settings) as target:
-            baseline = clear_refs_and_smaps(target.pid)
             with bench.recorder(target.pid, "--backend", "bpf", "-i", "500ms", "-o", trace) as recorder:
                 before = cpu_seconds(recorder.pid)
                 time.sleep(10.4)
                 cpu, peak = cpu_seconds(recorder.pid) - before, status_mib(recorder.pid, "VmHWM")
+            flushed, baseline = (clear_refs_and_smaps(target.pid, flush) for flush in (True, False))
         info = bench.json("info", trace)
         harvest = info["mean_cost_ns"] / 1e6
         row(
@@ -60,6 +60,8 @@ def cost(bench: Bench) -> None:
             f"{1000 * cpu / info['snapshots']:.1f} ms",
             f"{baseline:.1f} ms",
             f"{baseline / harvest:.2f}",
+            f"{flushed:.1f} ms",
+            f"{flushed / harvest:.2f}",
             f"{peak:.0f} MiB",
         )
 
@@ -87,65 +89,11 @@ def stalls(bench: Bench) -> None:
                 )
 
 
-def requests_a_second(load: list[Word], seconds: float) -> float:
-    def served() -> tuple[int, float]:
-        found = re.search(r"total_commands_processed:(\d+)", output("redis-cli", *load[1:5], "info", "stats"))
-        assert found
-        return int(found[1]), time.perf_counter()
-
-    before, start = served()
-    time.sleep(seconds)
-    after, end = served()
-    return (after - before) / (end - start)
-
-
-def redis_slowdown(bench: Bench) -> None:
-    """The machine's own speed drifts, so the recorder is stopped and continued, in many pairs of turns."""
-    table(
-        "redis with 1 GiB, random GETs",
-        "Load",
-        "Interval",
-        "Slowdown",
-        "Harvest",
-        "Pages a snapshot",
-        "Bytes a reference",
-    )
-    trace = bench.scratch / "redis.ptrail"
-    with redis(1000000) as (server, load):
-        # The server has a CPU to itself; the client and the recorder share the others.
-        cpus = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(server.pid, cpus[:1])
-        os.sched_setaffinity(0, cpus[1:] or cpus)
-        for name, keys in (("all keys", 1000000), ("1% of the keys", 10000)):
-            for interval in ("1s", "100ms"):
-                with (
-                    started(*load, "-r", keys, "-t", "get", "-n", 2 * 10**9, "-c", 32, "-P", 64),
-                    bench.recorder(server.pid, "-i", interval, "-o", trace) as recorder,
-                ):
-                    losses = []
-                    for _ in range(12):
-                        traced = requests_a_second(load, 3)
-                        recorder.send_signal(signal.SIGSTOP)
-                        time.sleep(0.5)
-                        losses.append(1 - traced / requests_a_second(load, 1.5))
-                        recorder.send_signal(signal.SIGCONT)
-                info, error = bench.json("info", trace), statistics.stdev(losses) / len(losses) ** 0.5
-                row(
-                    name,
-                    interval,
-                    f"{statistics.mean(losses):.1%} ± {error:.1%}",
-                    f"{info['mean_cost_ns'] / 1e6:.1f} ms",
-                    f"{info['mean_accessed_pages']:,}",
-                    f"{trace.stat().st_size / info['references']:.2f}",
-                )
-        os.sched_setaffinity(0, cpus)
-
-
 def steady_size(bench: Bench) -> None:
     table("Size of a steady loop", "Hot pages", "Bytes a snapshot", "Bytes a reference")
     trace = bench.scratch / "loop.ptrail"
     with bench.workload("loop", "hot=2048") as target:
-        bench.run("record", "-p", target.pid, "-d", "30s", "-fo", trace)
+        bench.run("record", "-p", target.pid, "-i", "100ms", "-d", "30s", "-fo", trace)
     info, size = bench.json("info", trace), trace.stat().st_size
     row("2,048", f"{size / info['snapshots']:.1f}", f"{size / info['references']:.4f}")
 

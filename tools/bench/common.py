@@ -58,7 +58,7 @@ class Bench:
     @contextlib.contextmanager
     def recorder(self, pid: int, *flags: Word) -> Iterator[Process]:
         with started(self.pagetrail, "record", "-p", pid, "-f", *flags) as process:
-            assert process.stdout and "recording" in process.stdout.readline()
+            assert process.stdout and any("pagetrail: recording" in line for line in process.stdout)
             yield process
 
 

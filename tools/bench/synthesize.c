@@ -3,14 +3,17 @@
  *
  *   synthesize zipf REFERENCES PAGES     Zipf 0.9, as .ptrail
  *   synthesize phases SNAPSHOTS [K]      a recording, through SAD if K is given
+ *   synthesize terabyte SNAPSHOTS N      a recording of one page in N of 1 TiB
  *
- * The recording has a snapshot every 100 ms and 10,000 resident pages. Its
+ * The terabyte has a snapshot every 10 s, which touches a page at a fraction x of
+ * the way up its heap with probability (1 - x)^4. The other recording has a snapshot every 100 ms and 10,000 resident pages. Its
  * stack's 10 pages are always touched. In turns of 300 snapshots, so are the
  * heap's first 100 pages, then its next 400, then its next 200.
  */
 #include "base/random.h"
 #include "model/distribution.h"
 #include "reduce/reducer.h"
+#include "trace/sample.h"
 #include "trace/writer.h"
 
 #include <math.h>
@@ -85,6 +88,17 @@ static int write_snapshot(struct recording *recording, uint64_t index)
 	return (index + 1) % CHECKPOINT_SNAPSHOTS ? 0 : sad_checkpoint(recording->sad);
 }
 
+static struct trace_header recording_header(uint64_t interval_ns)
+{
+	struct trace_header header = header_new("synthetic");
+
+	header.has_snapshots = header.has_time = header.has_processes = true;
+	header.order = ORDER_STRIDE;
+	header.time_unit_ns = MICROSECOND;
+	header.interval_ns = interval_ns;
+	return header;
+}
+
 static int write_phases(struct recording *recording, uint64_t snapshots, uint64_t k)
 {
 	static const struct pagetrail_mapping mappings[] = {
@@ -93,13 +107,9 @@ static int write_phases(struct recording *recording, uint64_t snapshots, uint64_
 		{ STACK * 4096, (STACK + 10) * 4096, 0, PAGETRAIL_READ | PAGETRAIL_WRITE, "[stack]",
 		  "" },
 	};
-	struct trace_header header = header_new("synthetic");
+	struct trace_header header = recording_header(INTERVAL);
 	struct sink *first = recording->writer;
 
-	header.has_snapshots = header.has_time = header.has_processes = true;
-	header.order = ORDER_STRIDE;
-	header.time_unit_ns = MICROSECOND;
-	header.interval_ns = INTERVAL;
 	TRY(space_new(
 		&(struct pagetrail_space){
 			.pid = 42, .name = "phases", .mapping_count = 2, .mappings = mappings },
@@ -118,6 +128,42 @@ static int write_phases(struct recording *recording, uint64_t snapshots, uint64_
 	return first->finish(first);
 }
 
+static int write_skewed(struct recording *recording, uint64_t index, uint64_t one_in, uint64_t *seed)
+{
+	uint64_t resident = recording->keys.n, accessed;
+	struct pagetrail_snapshot snapshot = { .index = index, .interval_ns = 10 * SECOND, .resident = resident, .sample = one_in };
+	struct pagetrail_process process = { recording->space, 0, resident };
+	struct pagetrail_batch batch = { .tick = recording->tick, .time_ns = (index + 1) * 10 * SECOND,
+					 .snapshot = &snapshot, .process_count = 1, .processes = &process };
+
+	recording->set.n = 0;
+	for (size_t i = 0; i < resident; i++)
+		if (random_unit(seed) < pow(1 - (double)i / (double)resident, 4))
+			TRY(pageset_add(&recording->set, recording->keys.v[i]));
+	accessed = pageset_count(&recording->set);
+	batch.count = batch.span = snapshot.accessed = process.accessed = accessed;
+	recording->tick += accessed;
+	return writer_put_set(recording->writer, &batch, &recording->set);
+}
+
+static int write_terabyte(struct recording *recording, uint64_t snapshots, uint64_t one_in)
+{
+	static const struct pagetrail_mapping heap = { HEAP * 4096, HEAP * 4096 + 1024 * GIB, 0,
+						       PAGETRAIL_READ | PAGETRAIL_WRITE, "[heap]", "" };
+	struct trace_header header = recording_header(10 * SECOND);
+	uint64_t seed = 1;
+
+	header.sample = one_in;
+	TRY(space_new(&(struct pagetrail_space){ .pid = 42, .name = "terabyte", .mapping_count = 1, .mappings = &heap },
+		      &recording->space));
+	TRY(sample_list((struct sample_rule){ one_in }, recording->space, 0, heap.start / 4096, heap.end / 4096, &recording->set));
+	TRY(pageset_to_keys(&recording->set, &recording->keys));
+	TRY(recording->writer->begin(recording->writer, &header));
+	for (uint64_t index = 0; index < snapshots; index++)
+		TRY(write_skewed(recording, index, one_in, &seed));
+	return recording->writer->finish(recording->writer);
+}
+
 int main(int argc, char **argv)
 {
 	uint64_t first = argc > 2 ? strtoull(argv[2], NULL, 10) : 0,
@@ -129,10 +175,12 @@ int main(int argc, char **argv)
 
 	if (!error)
 		error = writer_new(file, &recording.writer);
-	if (!error)
-		error = !strcmp(argv[1], "zipf")
-				? write_zipf(recording.writer, first, MAX(second, 1), &ranks)
-				: write_phases(&recording, first, second);
+	if (!error && !strcmp(argv[1], "zipf"))
+		error = write_zipf(recording.writer, first, MAX(second, 1), &ranks);
+	else if (!error && !strcmp(argv[1], "terabyte"))
+		error = write_terabyte(&recording, first, MAX(second, 1));
+	else if (!error)
+		error = write_phases(&recording, first, second);
 	if (error < 0)
 		fprintf(stderr, "synthesize: %s\n", last_error());
 	sink_free(recording.sad);

@@ -323,6 +323,7 @@ static int advance(struct loop *loop, uint64_t *wake_ns)
 	}
 	if (now_ns() >= loop->look_ns)
 		TRY(look_between(loop));
+	meter_check_prices(&recording->meter);
 	if (loop->peek_ns != NEVER && loop->peek_ns + PEEK_INTERVAL_MIN > *wake_ns)
 		loop->peek_ns = NEVER;
 	*wake_ns = MIN(MIN(*wake_ns, loop->peek_ns), MIN(loop->look_ns, loop->begin_by_ns));

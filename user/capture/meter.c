@@ -7,8 +7,12 @@
 /* The last slice is paid for after it has run, so a little of the limit is held back. */
 #define LIMIT_USED 0.95
 #define SIGNIFICANT_BITS 5
+/* Trials of the price take this part of the budget, and never more than this part of the time. */
+#define TRIALS_OF_BUDGET 0.02
+#define TRIALS_OF_TIME 0.001
+#define TRIAL_PERIOD_MIN (250 * MILLISECOND)
 
-void meter_start(struct meter *meter, const struct prices *prices, double limit)
+void meter_start(struct meter *meter, struct prices *prices, double limit)
 {
 	*meter = (struct meter){ .prices = prices,
 				 .since_ns = now_ns(),
@@ -19,6 +23,25 @@ void meter_start(struct meter *meter, const struct prices *prices, double limit)
 void meter_set_limit(struct meter *meter, double limit)
 {
 	meter->budget = (struct budget){ limit * LIMIT_USED, now_ns() };
+}
+
+void meter_free(struct meter *meter)
+{
+	bit_trials_free(&meter->trials);
+}
+
+void meter_check_prices(struct meter *meter)
+{
+	double rate = meter->budget.rate;
+	double share = rate > 0 ? MIN(rate * TRIALS_OF_BUDGET, TRIALS_OF_TIME) : TRIALS_OF_TIME;
+	uint64_t start = now_ns(), cpu;
+
+	if (start < meter->trial_due_ns)
+		return;
+	cpu = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+	prices_retry_bit(meter->prices, &meter->trials);
+	cpu = clock_ns(CLOCK_THREAD_CPUTIME_ID) - cpu;
+	meter->trial_due_ns = start + MAX((uint64_t)((double)cpu / share), TRIAL_PERIOD_MIN);
 }
 
 uint64_t meter_count_recorder(struct meter *meter)

@@ -7,7 +7,9 @@
 
 struct meter {
 	struct budget budget;
-	const struct prices *prices;
+	struct prices *prices;
+	struct bit_trials trials;
+	uint64_t trial_due_ns;
 	/* Since the last snapshot. */
 	uint64_t since_ns;
 	double target_ns;
@@ -19,7 +21,10 @@ struct meter {
 };
 
 /* `limit` is in CPUs; 0 for none. What this process has used so far is not counted. */
-void meter_start(struct meter *meter, const struct prices *prices, double limit);
+void meter_start(struct meter *meter, struct prices *prices, double limit);
+void meter_free(struct meter *meter);
+/* Measures the price of a bit again, if that is due. */
+void meter_check_prices(struct meter *meter);
 void meter_set_limit(struct meter *meter, double limit);
 /* Counts the CPU time that all our threads have used since the last call, and returns it. */
 uint64_t meter_count_recorder(struct meter *meter);

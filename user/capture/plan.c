@@ -1,5 +1,7 @@
 #include "capture/plan.h"
 
+#define LATEST_WEIGHT 0.3
+
 static int add_cost(struct slice_plan *plan, uint64_t end, double cost_ns)
 {
 	struct planned_slice *last = plan->n ? &plan->v[plan->n - 1] : NULL;
@@ -27,6 +29,24 @@ int plan_add_whole(struct slice_plan *plan, double cost_ns)
 		return add_cost(plan, TABLE_PAGES, cost_ns);
 	plan->v[0].cost_ns += cost_ns;
 	return 0;
+}
+
+int plan_follow(struct slice_plan *plan, const struct slice_plan *latest)
+{
+	double new_weight = plan->n > 1 ? LATEST_WEIGHT : 1;
+	double old_weight = (1 - new_weight) * ratio(plan_cost(latest), plan_cost(plan));
+	struct slice_plan blend = { 0 };
+	int error = 0;
+
+	for (size_t i = plan->n > 1 ? 0 : plan->n, j = 0; !error && (i < plan->n || j < latest->n);) {
+		bool is_old = j == latest->n || (i < plan->n && plan->v[i].end < latest->v[j].end);
+		const struct planned_slice *slice = is_old ? &plan->v[i++] : &latest->v[j++];
+
+		error = add_cost(&blend, slice->end, slice->cost_ns * (is_old ? old_weight : new_weight));
+	}
+	free(plan->v);
+	*plan = blend;
+	return error;
 }
 
 void plan_join(struct slice_plan *plan)

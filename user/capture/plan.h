@@ -26,6 +26,12 @@ struct slice_plan {
 int plan_add_pages(struct slice_plan *plan, const struct pageset *pages, double cost_ns);
 /* Adds a cost that cannot be divided, and comes with the first slice. */
 int plan_add_whole(struct slice_plan *plan, double cost_ns);
+/*
+ * Replaces `plan` with one that is mostly shaped like it, and costs what `latest`
+ * does. Were a page's time to follow every change, some would be watched for no
+ * time at all, and others for two intervals.
+ */
+int plan_follow(struct slice_plan *plan, const struct slice_plan *latest);
 /* Joins all the slices into one. */
 void plan_join(struct slice_plan *plan);
 double plan_cost(const struct slice_plan *plan);

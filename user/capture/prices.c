@@ -17,6 +17,7 @@
 /* One trial clears this many. On x86, over 33 makes a full flush. */
 #define TRIAL_PAGES ((size_t)256)
 #define TRIALS (PAGES / TRIAL_PAGES - 1)
+#define RETRIAL_PAGES ((size_t)64)
 #define INTERRUPT_TRIALS 63
 /* An odd step visits a power of two of pages in an order that defeats prefetching. */
 #define SCATTER 101
@@ -166,18 +167,59 @@ static void measure_interrupts(char *pages, struct prices *prices)
 	prices->interrupt = prices->interrupt_is_measured ? median(gaps, heard) : prices->range;
 }
 
-int prices_measure(struct prices *prices)
+/* NULL if there is no room. The pages are not yet resident. */
+static char *map_pages(size_t count)
 {
-	char *pages = mmap(NULL, PAGES * PAGE_BYTES, PROT_READ | PROT_WRITE,
+	char *pages = mmap(NULL, count * PAGE_BYTES, PROT_READ | PROT_WRITE,
 			   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	uint64_t without_pages;
 
 	if (pages == MAP_FAILED)
+		return NULL;
+	madvise(pages, count * PAGE_BYTES, MADV_NOHUGEPAGE);
+	/* A page that a child shares cannot be cleared. */
+	madvise(pages, count * PAGE_BYTES, MADV_DONTFORK);
+	return pages;
+}
+
+static void write_pages(volatile char *pages, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		pages[i * PAGE_BYTES] = 1;
+}
+
+void prices_retry_bit(struct prices *prices, struct bit_trials *trials)
+{
+	uint64_t sorted[BIT_TRIALS_KEPT], warm;
+
+	/* The first measurement counts as the first few trials. */
+	for (; trials->count < BIT_TRIALS_KEPT / 4; trials->count++)
+		trials->latest_ns[trials->count] = (uint64_t)(prices->bit * RETRIAL_PAGES);
+	if (!trials->pages && !(trials->pages = map_pages(RETRIAL_PAGES)))
+		return;
+	write_pages(trials->pages, RETRIAL_PAGES);
+	warm = time_touches(trials->pages, RETRIAL_PAGES);
+	time_cold(trials->pages, RETRIAL_PAGES);
+	trials->latest_ns[trials->count++ % BIT_TRIALS_KEPT] =
+		subtract_or_zero(time_touches(trials->pages, RETRIAL_PAGES), warm);
+	memcpy(sorted, trials->latest_ns, sizeof(sorted));
+	prices->bit = MAX(median(sorted, MIN(trials->count, BIT_TRIALS_KEPT)) / RETRIAL_PAGES, 1);
+}
+
+void bit_trials_free(struct bit_trials *trials)
+{
+	if (trials->pages)
+		munmap(trials->pages, RETRIAL_PAGES * PAGE_BYTES);
+}
+
+int prices_measure(struct prices *prices)
+{
+	char *pages = map_pages(PAGES);
+	uint64_t without_pages;
+
+	if (!pages)
 		return fail_errno("cannot map pages on which to measure the cost of tracing");
 	without_pages = least_clear_refs();
-	madvise(pages, PAGES * PAGE_BYTES, MADV_NOHUGEPAGE);
-	for (size_t i = 0; i < PAGES; i++)
-		((volatile char *)pages)[i * PAGE_BYTES] = 1;
+	write_pages(pages, PAGES);
 	measure_bits(pages, prices);
 	measure_interrupts(pages, prices);
 	prices->lock = (double)subtract_or_zero(least_clear_refs(), without_pages) / PAGES;

@@ -18,6 +18,22 @@ struct prices {
 	bool interrupt_is_measured;
 };
 
+#define BIT_TRIALS_KEPT 9
+
+/*
+ * The price of a bit is most of the cost, and drifts with what else the machine
+ * is doing, so it is measured again as a recording goes on. Zero it to start.
+ */
+struct bit_trials {
+	char *pages;
+	uint64_t latest_ns[BIT_TRIALS_KEPT];
+	size_t count;
+};
+
+/* Runs one more short trial, and sets prices->bit to the median of the latest. */
+void prices_retry_bit(struct prices *prices, struct bit_trials *trials);
+void bit_trials_free(struct bit_trials *trials);
+
 /* Takes some tens of milliseconds, on threads and pages of this process alone. */
 int prices_measure(struct prices *prices);
 

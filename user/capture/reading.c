@@ -2,8 +2,21 @@
 
 int table_add_bits(struct pageset *set, uint64_t first_page, const unsigned long long *bits)
 {
-	for (size_t i = 0; i < TABLE_BITMAP_WORDS; i++)
-		TRY(pageset_add_word(set, first_page / 64 + i, bits[i]));
+	uint64_t first = first_page / 64;
+	size_t count = set->n;
+
+	if (count && set->v[count - 1].index >= first) {
+		for (size_t i = 0; i < TABLE_BITMAP_WORDS; i++)
+			TRY(bits[i] ? pageset_add_word(set, first + i, bits[i]) : 0);
+		return 0;
+	}
+	/* A large process has thousands of tables, so the usual case is without a branch. */
+	TRY(vec_reserve(set, count + TABLE_BITMAP_WORDS));
+	for (size_t i = 0; i < TABLE_BITMAP_WORDS; i++) {
+		set->v[count] = (struct pageword){ first + i, bits[i] };
+		count += bits[i] != 0;
+	}
+	set->n = count;
 	return 0;
 }
 

@@ -110,6 +110,7 @@ int record(const struct record_options *options, struct record_result *result)
 	if (result->command.pid)
 		await_command(&recording);
 	collector_free(&recording.collector);
+	meter_free(&recording.meter);
 	round_free(&recording.round);
 	roster_free(&recording.roster);
 	backend_close(recording.roster.backend);

@@ -9,6 +9,9 @@
 #define BASELINE_SPREAD_SHARE 0.1
 /* Slices that are due this close together run as one. */
 #define DUE_SLACK MILLISECOND
+/* Each step has a cost of its own, so they come at most this often, or this often in an interval. */
+#define STEP_PERIOD_MIN (8 * MILLISECOND)
+#define STEPS_MIN 8
 /* Under a budget, what one slice may cost the target and the recorder together. */
 #define ALLOWANCE (2 * MILLISECOND)
 #define STEP_TIME_MAX (10 * MILLISECOND)
@@ -85,7 +88,11 @@ static int add_to_plan(struct slice_plan *plan, const struct target *target,
 	return error;
 }
 
-/* Without a budget to pace it, a baseline is planned as if every set bit will be set again. */
+/*
+ * Without a budget to pace it, a baseline is planned as if every set bit will be
+ * set again. If the probe says that hardly any will, slices would cost more than
+ * they spread.
+ */
 static int plan_baseline(void *context, struct target *target)
 {
 	struct round *round = context;
@@ -95,7 +102,7 @@ static int plan_baseline(void *context, struct target *target)
 	double bit_ns = backend->prices.bit + (by_range ? backend->prices.interrupt : 0);
 
 	TRY(roster_mark_stale(round->roster, target));
-	if (has_budget(round))
+	if (has_budget(round) || probe_share_below(&target->probe, PAGES_END) * bit_ns < backend->prices.entry / 4)
 		return 0;
 	return add_to_plan(&target->plan, target, &stale->accessed, !backend->type->clears_any_page,
 			   bit_ns * (double)count_bits(&stale->accessed, &stale->huge));
@@ -183,10 +190,14 @@ static int note_slice(struct round *round, struct target *target, uint64_t start
 	charge_for_bits(round, target);
 	if (slice->next < PAGES_END)
 		return 0;
-	if (slice->prefers_whole)
-		plan_join(&target->next_plan);
-	SWAP(target->plan, target->next_plan);
 	target->is_in_round = false;
+	/* What a baseline cleared says little of where the pages in use are. */
+	if (round->is_baseline || target->has_baseline_plan)
+		target->plan.n = 0;
+	target->has_baseline_plan = round->is_baseline;
+	TRY(plan_follow(&target->plan, &target->next_plan));
+	if (slice->prefers_whole)
+		plan_join(&target->plan);
 	return 0;
 }
 
@@ -223,8 +234,12 @@ static bool is_ready(struct round *round, const struct target *target)
 	round->wake_ns = round->due_ns;
 	if (!target->plan.n ? now + DUE_SLACK < round->due_ns
 			    : plan_due_end(&target->plan, cursor, now + DUE_SLACK,
-					   &round->wake_ns) <= cursor)
+					   &round->wake_ns) <= cursor) {
+		uint64_t rested = round->last_slice_ns + MIN(STEP_PERIOD_MIN, round->interval_ns / STEPS_MIN);
+
+		round->wake_ns = MIN(MAX(round->wake_ns, rested), round->due_ns);
 		return false;
+	}
 	if (budget_ready_at(budget, round->wanted_ns) <= now)
 		return true;
 	/* A little more than is wanted saves asking twice, as asking has its own cost. */

@@ -3,7 +3,7 @@
 #include "base/units.h"
 #include "capture/recording.h"
 
-/* A first clear that the budget pays for in this time, whatever is in use, needs no probe. */
+/* A first clear that is paid for in this time, whatever is in use, needs no probe. */
 #define PROBE_FROM_TIME (100 * MILLISECOND)
 /* How long a probe is watched before the sample is chosen: the interval, within these bounds. */
 #define PROBE_WAIT_MIN (250 * MILLISECOND)
@@ -81,6 +81,16 @@ static void check_fixed_sample(const struct recording *recording, uint64_t one_i
 		advise_on_small_sample(one_in, resident_pages(&recording->roster));
 }
 
+/* Returns as wait_until(). */
+static int watch_probe(struct recording *recording, uint64_t time_ns)
+{
+	int awake = wait_until(recording, recording->meter.since_ns + time_ns);
+
+	probe_look(&recording->roster, &recording->round.probe);
+	take_demand_from_probe(recording);
+	return awake;
+}
+
 static int choose_first_sample(struct recording *recording)
 {
 	double resident = resident_pages(&recording->roster);
@@ -90,26 +100,28 @@ static int choose_first_sample(struct recording *recording)
 	if (sampler_choose(&recording->sampler, &(struct demand){ resident, resident }, 1,
 			   affordable_ns(recording)) == 1)
 		return 1;
-	awake = wait_until(recording, now_ns() + wait);
-	probe_look(&recording->roster, &recording->round.probe);
-	take_demand_from_probe(recording);
+	awake = watch_probe(recording, wait);
 	recording->roster.rule.one_in = sampler_choose(&recording->sampler, &recording->demand, 1,
 						       affordable_ns(recording));
 	return awake;
 }
 
-static int probe_if_needed(struct recording *recording, bool wants_sample)
+static bool needs_probe(const struct recording *recording)
+{
+	const struct roster *roster = &recording->roster;
+	double limit = recording->max_overhead > 0 ? recording->max_overhead : 1;
+
+	return recording->options->sample > 1 ||
+	       resident_pages(roster) * roster->backend->prices.bit > limit * PROBE_FROM_TIME;
+}
+
+static int probe_if_needed(struct recording *recording)
 {
 	struct roster *roster = &recording->roster;
-	const struct prices *prices = &roster->backend->prices;
 
 	vec_for_each(target, &roster->targets)
 		TRY(roster_visit(roster, *target, false, NULL, NULL));
-	if (wants_sample ||
-	    (recording->max_overhead > 0 &&
-	     resident_pages(roster) * prices->bit > recording->max_overhead * PROBE_FROM_TIME))
-		return probe_start(roster, &recording->meter, &recording->round.probe);
-	return 0;
+	return needs_probe(recording) ? probe_start(roster, &recording->meter, &recording->round.probe) : 0;
 }
 
 static int settle_sample(struct recording *recording, const char *obstacle)
@@ -144,17 +156,16 @@ int sampling_start(struct recording *recording)
 
 	recording->sampler = (struct sampler){ &backend->prices, backend->type->clears_any_page };
 	if (!recording->options->command)
-		TRY(probe_if_needed(recording, wants_sample));
+		TRY(probe_if_needed(recording));
 	if (!obstacle && is_mostly_whole(&recording->round.probe))
 		obstacle = "most of the memory is shared, locked or a file's, and eBPF clears such "
 			   "pages only all at once";
 	recording->can_sample = !obstacle;
 	if (wants_sample)
 		awake = settle_sample(recording, obstacle);
-	/* Without a budget there is nothing for the probe to pace. */
-	for (size_t i = 0; recording->max_overhead <= 0 && i < recording->roster.targets.n; i++)
-		recording->roster.targets.v[i]->probe.pages.n =
-			recording->roster.targets.v[i]->probe.touched.n = 0;
+	/* A budget gives the probe its time, by pacing the baseline. */
+	if (awake > 0 && recording->max_overhead <= 0 && recording->round.probe.one_in)
+		awake = watch_probe(recording, PROBE_WAIT_MIN);
 	return awake;
 }
 

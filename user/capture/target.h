@@ -44,6 +44,7 @@ struct target {
 	struct probe probe;
 	struct observation *observation; /* the roster owns it */
 	struct slice_plan plan, next_plan;
+	bool has_baseline_plan;
 	struct pageset to_peek; /* the pages that its last slice found */
 	uint64_t look_due_ns;	/* for a look at all of it */
 

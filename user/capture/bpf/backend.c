@@ -45,11 +45,17 @@ static int open_bpf(const struct backend_options *options, struct backend **back
 
 static int attach(struct backend *backend, struct target *target)
 {
+	struct session *session;
+
 	target->handle = openat(target->thread_directory, "pagemap", O_RDONLY | O_CLOEXEC);
 	if (target->handle < 0)
 		return target_fail(target, negative(errno), "open the page map");
-	target->session = calloc(1, sizeof(struct session));
-	return target->session ? 0 : fail_memory();
+	target->session = session = calloc(1, sizeof(*session));
+	if (!session)
+		return fail_memory();
+	/* Whoever cleared its bits before us may not have flushed, which hides the hottest pages. */
+	session->needs_flush = target->needs_baseline;
+	return 0;
 }
 
 static void detach(struct target *target)

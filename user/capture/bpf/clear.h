@@ -23,6 +23,9 @@ struct clearing {
 	struct slice *slice;
 	struct reading *scratch;
 	bool needs_flush;
+	/* Optional: a reading of every page, and when it began. It saves clear_refs another. */
+	const struct reading *everything;
+	uint64_t everything_ns;
 };
 
 /* Pages for one range of MADV_COLD. */
@@ -50,6 +53,7 @@ int cold_exact_ranges(const struct maps *maps, const struct pageset *pages,
 /*
  * Replaces them with fewer, which also cover gaps of up to `gap` resident pages. A
  * page there that is first touched between our reading and the clear is lost.
+ * All of `pages` must be among `resident`.
  */
 int cold_joined_ranges(const struct maps *maps, const struct pageset *pages,
 		       const struct pageset *resident, uint64_t gap, struct cold_ranges *ranges);

@@ -9,6 +9,8 @@
 /* One call can hold the target's mmap lock throughout, so it is kept under a millisecond. */
 #define CALL_RANGES 32
 #define CALL_PAGES 2048
+/* The kernel cuts a call short at 2 GiB of addresses, and does not say so. */
+#define RANGE_SPAN_PAGES (GIB / PAGE_BYTES / CALL_RANGES)
 /* x86 flushes a range of more than 33 pages by flushing the whole address space. */
 #define FULL_FLUSH_PAGES 34
 #define ANCHOR_DISTANCE_MAX 2048
@@ -101,39 +103,55 @@ int cold_exact_ranges(const struct maps *maps, const struct pageset *pages,
 	return 0;
 }
 
-/* Adds the ranges for one mapping. They break only between tables, so never within a huge page. */
+/* A range breaks only between tables, so never within a huge page. */
+static bool is_long_enough(const struct cold_range *range, uint64_t next_page)
+{
+	return (range->weight >= CALL_PAGES || next_page - range->first >= RANGE_SPAN_PAGES) &&
+	       (range->end - 1) / TABLE_PAGES != next_page / TABLE_PAGES;
+}
+
+static uint64_t word_weight(uint64_t resident_bits)
+{
+	return MAX(__builtin_popcountll(resident_bits), WORD_WEIGHT_MIN);
+}
+
+/* The weight of the words between a range and the word `index`, counted no further than past `most`. */
+static uint64_t gap_weight(const struct pageset *resident, const struct cold_range *range,
+			   uint64_t index, uint64_t most)
+{
+	uint64_t weight = 0;
+
+	for (size_t i = pageset_find(resident, range->end + 63);
+	     weight <= most && i < resident->n && resident->v[i].index < index; i++)
+		weight += word_weight(resident->v[i].bits);
+	return weight;
+}
+
 static int join_in_mapping(const struct pagetrail_mapping *mapping, const struct pageset *pages,
 			   const struct pageset *resident, uint64_t gap, struct cold_ranges *ranges)
 {
-	uint64_t first = mapping->start >> PAGE_SHIFT, end = mapping->end >> PAGE_SHIFT,
-		 skipped = 0;
-	size_t wanted = pageset_find(pages, first), earlier_ranges = ranges->n;
+	uint64_t first = mapping->start >> PAGE_SHIFT, end = mapping->end >> PAGE_SHIFT;
+	struct cold_range *last = NULL;
+	size_t at = pageset_find(resident, first);
 
-	for (size_t i = pageset_find(resident, first);
-	     wanted < pages->n && i < resident->n && resident->v[i].index * 64 < end; i++) {
-		uint64_t index = resident->v[i].index, mask = pageword_mask(index, first, end);
-		uint64_t weight =
-			MAX(__builtin_popcountll(resident->v[i].bits & mask), WORD_WEIGHT_MIN);
-		uint64_t bits =
-			pages->v[wanted].index == index ? pages->v[wanted++].bits & mask : 0;
-		struct cold_range *last =
-			ranges->n > earlier_ranges ? &ranges->v[ranges->n - 1] : NULL;
+	for (size_t i = pageset_find(pages, first); i < pages->n && pages->v[i].index * 64 < end; i++) {
+		uint64_t index = pages->v[i].index, mask = pageword_mask(index, first, end);
+		uint64_t bits = pages->v[i].bits & mask, skipped = 0;
 
-		if (!bits) {
-			skipped += weight;
+		if (!bits)
 			continue;
+		if (resident->v[at].index != index) {
+			skipped = last ? gap_weight(resident, last, index, gap) : 0;
+			at = pageset_find(resident, index * 64);
 		}
-		if (!last || skipped > gap ||
-		    (last->weight >= CALL_PAGES &&
-		     (last->end - 1) / TABLE_PAGES != index / TABLE_BITMAP_WORDS)) {
-			TRY(vec_push(ranges,
-				     (struct cold_range){ index * 64 + __builtin_ctzll(bits) }));
+		if (!last || skipped > gap || is_long_enough(last, index * 64)) {
+			TRY(vec_push(ranges, (struct cold_range){ index * 64 + __builtin_ctzll(bits) }));
 			last = &ranges->v[ranges->n - 1];
 			skipped = 0;
 		}
 		last->end = index * 64 + 64 - __builtin_clzll(bits);
-		last->weight += skipped + weight;
-		skipped = 0;
+		last->weight += skipped + word_weight(resident->v[at].bits & mask);
+		at += at + 1 < resident->n;
 	}
 	return 0;
 }

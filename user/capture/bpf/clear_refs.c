@@ -89,13 +89,16 @@ static int watch(struct clearing *clearing, pthread_t writer, struct refs_write 
 static int clear_watched(struct clearing *clearing, struct refs_write *job, struct reading *before,
 			 struct reading *late)
 {
-	uint64_t start = now_ns();
+	const struct reading *latest = job->scope == REFS_ALL ? clearing->everything : NULL;
+	uint64_t start = latest ? clearing->everything_ns : now_ns();
 	pthread_t writer;
 
-	TRY(read_refs_scope(clearing, job->scope));
-	SWAP(*before, *clearing->scratch);
-	if (subtract_or_zero(before->entries, pageset_count(&before->accessed)) <
-		    WATCH_FROM_ENTRIES ||
+	if (!latest) {
+		TRY(read_refs_scope(clearing, job->scope));
+		latest = clearing->scratch;
+	}
+	TRY(reading_merge(before, latest));
+	if (subtract_or_zero(latest->entries, pageset_count(&latest->accessed)) < WATCH_FROM_ENTRIES ||
 	    pthread_create(&writer, NULL, write_refs, job) != 0) {
 		write_refs(job);
 		clearing->slice->blind_ns = MAX(clearing->slice->blind_ns, now_ns() - start);

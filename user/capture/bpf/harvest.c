@@ -130,6 +130,7 @@ static int estimate_costs(struct job *job)
 	costs->unsampled_bits = costs->bits * (one_in - 1) * (in_base_pages > 0);
 	if (job->slice->scope.sample || is_forced_cold(job))
 		return 0;
+	/* Tables that are nearly empty take it about as long as they took us. */
 	costs->refs += 2 * (double)(now_ns() - job->read_start_ns);
 	TRY(list_ranges(job, WAY_JOINED, pages));
 	costs->joined =
@@ -193,6 +194,10 @@ static int clear_everything(struct job *job)
 			     &(struct scope){ slice->next, PAGES_END, slice->scope.sample },
 			     UNLIMITED, &bpf->reading));
 	TRY(reading_merge(&slice->found, &bpf->reading));
+	if (job->read_everything && !slice->scope.sample) {
+		job->clearing.everything = &bpf->reading;
+		job->clearing.everything_ns = job->read_start_ns;
+	}
 	TRY(clear_by_refs(&job->clearing, REFS_ALL));
 	slice->found.resident_pages = bpf->reading.resident_pages;
 	slice->whole_pages = needs_refs(job) ? pageset_count(&slice->found.accessed) : 0;
@@ -356,6 +361,7 @@ static int clear_slice(struct job *job, enum way way)
 {
 	struct bpf *bpf = job->bpf;
 	struct slice *slice = job->slice;
+	uint64_t read_until = slice->next;
 
 	/* File pages are harvested all together, at the start of the round. */
 	TRY(pageset_update(&bpf->reading.accessed, SET_DIFFERENCE, &bpf->kinds[REGION_FILE]));
@@ -374,7 +380,7 @@ static int clear_slice(struct job *job, enum way way)
 		slice->next = slice->scope.first;
 		return 0;
 	}
-	slice->found.resident_pages = pageset_count_range(&bpf->reading.resident, 0, slice->next);
+	slice->found.resident_pages = slice->next == read_until ? bpf->reading.resident_pages : pageset_count_range(&bpf->reading.resident, 0, slice->next);
 	if (bpf->stubborn.n && !is_forced_cold(job))
 		slice->whole_pages = pageset_count(&slice->found.accessed);
 	TRY(leave_set(job, &bpf->stubborn));

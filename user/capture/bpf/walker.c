@@ -63,49 +63,60 @@ static uint64_t end_of_user_pages(const struct walker *walker)
 static int add_huge(struct reading *reading, const struct walk_leaf *leaf,
 		    const struct pageset *sample)
 {
-	uint64_t page = leaf->address >> PAGE_SHIFT;
+	uint64_t page = leaf->address >> PAGE_SHIFT, pages = sample ? TABLE_PAGES : leaf->huge_pages;
 
 	reading->entries++;
-	TRY(sample ? pageset_add_range(&reading->resident, sample, page, page + TABLE_PAGES)
-		   : table_add_huge(&reading->resident, page, leaf->huge_pages));
+	reading->resident_pages += sample ? pageset_count_range(sample, page, page + pages) : pages;
+	TRY(sample ? pageset_add_range(&reading->resident, sample, page, page + pages)
+		   : table_add_huge(&reading->resident, page, pages));
 	if (!leaf->accessed[0])
 		return 0;
 	if (leaf->read_only[0])
-		TRY(table_add_huge(&reading->read_only, page,
-				   sample ? TABLE_PAGES : leaf->huge_pages));
+		TRY(table_add_huge(&reading->read_only, page, pages));
 	return reading_add_huge(reading, page, leaf->huge_pages, sample);
 }
 
-static int add_table(struct reading *reading, const struct walk_leaf *leaf,
-		     const struct pageset *sample)
+static void keep_sampled(struct walk_leaf *leaf, const struct pageset *sample)
 {
 	uint64_t first = (leaf->address >> PAGE_SHIFT) / 64;
-	size_t at = sample ? pageset_find(sample, first * 64) : 0;
+	size_t at = pageset_find(sample, first * 64);
 
+	leaf->entries = 0;
 	for (size_t i = 0; i < TABLE_WORDS; i++) {
-		uint64_t wanted = sample ? 0 : UINT64_MAX;
+		uint64_t wanted = at < sample->n && sample->v[at].index == first + i ? sample->v[at++].bits : 0;
 
-		if (sample && at < sample->n && sample->v[at].index == first + i)
-			wanted = sample->v[at++].bits;
-		TRY(pageset_add_word(&reading->resident, first + i, leaf->resident[i] & wanted));
-		reading->entries += __builtin_popcountll(leaf->resident[i] & wanted);
-		if (!(leaf->accessed[i] & wanted))
-			continue;
-		TRY(pageset_add_word(&reading->accessed, first + i, leaf->accessed[i] & wanted));
-		TRY(pageset_add_word(&reading->read_only, first + i, leaf->read_only[i] & wanted));
-		TRY(pageset_add_word(&reading->special, first + i, leaf->special[i] & wanted));
+		leaf->resident[i] &= wanted;
+		leaf->accessed[i] &= wanted;
+		leaf->read_only[i] &= wanted;
+		leaf->special[i] &= wanted;
+		leaf->entries += wanted ? __builtin_popcountll(leaf->resident[i]) : 0;
 	}
-	return 0;
+}
+
+static int add_table(struct reading *reading, struct walk_leaf *leaf, const struct pageset *sample)
+{
+	uint64_t page = leaf->address >> PAGE_SHIFT, any_accessed = 0;
+
+	if (sample)
+		keep_sampled(leaf, sample);
+	reading->entries += leaf->entries;
+	reading->resident_pages += leaf->entries;
+	TRY(table_add_bits(&reading->resident, page, leaf->resident));
+	for (size_t i = 0; i < TABLE_WORDS; i++)
+		any_accessed |= leaf->accessed[i];
+	if (!any_accessed)
+		return 0;
+	TRY(table_add_bits(&reading->accessed, page, leaf->accessed));
+	TRY(table_add_bits(&reading->read_only, page, leaf->read_only));
+	return table_add_bits(&reading->special, page, leaf->special);
 }
 
 static int add_leaves(struct walker *walker, struct reading *reading, const struct pageset *sample)
 {
-	const struct walk_leaf *leaves = walker->program->bss->leaves;
+	struct walk_leaf *leaves = walker->program->bss->leaves;
 	const struct pageset *resident = &reading->resident;
-	size_t words = resident->n;
 
-	for (const struct walk_leaf *leaf = leaves; leaf < leaves + walker->request->leaves;
-	     leaf++) {
+	for (struct walk_leaf *leaf = leaves; leaf < leaves + walker->request->leaves; leaf++) {
 		/* Two ranges can share a table, or a gigantic page. */
 		if (resident->n &&
 		    (leaf->address >> PAGE_SHIFT) / 64 <= resident->v[resident->n - 1].index)
@@ -113,8 +124,6 @@ static int add_leaves(struct walker *walker, struct reading *reading, const stru
 		TRY(leaf->huge_pages ? add_huge(reading, leaf, sample)
 				     : add_table(reading, leaf, sample));
 	}
-	for (; words < resident->n; words++)
-		reading->resident_pages += __builtin_popcountll(resident->v[words].bits);
 	return 0;
 }
 
