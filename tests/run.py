@@ -52,12 +52,9 @@ def run_user(build, tested):
             print("skipped - the live tests: no backend works for this user; try sudo make test")
             totals["skipped"] += 1
         else:
-            run_tap(
-                "live capture",
-                [tested / "tests/live/test_capture"],
-                BACKEND="kmod" if "kmod: works" in doctor.stdout else "bpf",
-                SCRATCH=scratch,
-            )
+            for name in ("test_capture", "test_budget"):
+                backend = "kmod" if "kmod: works" in doctor.stdout else "bpf"
+                run_tap(f"live: {name}", [tested / "tests/live" / name], BACKEND=backend, SCRATCH=scratch)
     print("== command line", flush=True)
     suite = unittest.defaultTestLoader.discover(str(ROOT / "tests/cli"))
     result = unittest.TextTestRunner(stream=sys.stdout, verbosity=2).run(suite)

@@ -17,10 +17,24 @@ step() {
 	printf '\n== %s\n' "$1"
 }
 
-step "Recording sqlite3 as it fills a table, indexes it and looks rows up"
-"${as_root[@]}" "$pagetrail" record --force --interval 10ms --sad 4096 \
-	-o "$out/sqlite.ptrail" --full "$out/sqlite-full.ptrail" \
-	-- sqlite3 :memory: <"$(dirname "$0")/demo.sql" >/dev/null
+# Prints the time that sqlite3 takes by its own clock, in milliseconds. Any arguments run it.
+run_sqlite() {
+	local now="SELECT 'at', CAST((julianday() - 2440587.5) * 86400000 AS INTEGER);"
+	{ echo "$now" && cat "$(dirname "$0")/demo.sql" && echo "$now"; } |
+		"$@" sqlite3 :memory: | awk -F'|' '$1 == "at" { last = $2; if (!first) first = $2 } END { print last - first }'
+}
+
+step "Timing sqlite3 as it fills a table, indexes it and looks rows up"
+alone=$(run_sqlite)
+
+step "Recording the same, within a budget of 5% of a CPU"
+traced=$(run_sqlite "${as_root[@]}" "$pagetrail" record --force --interval 20ms --max-overhead 5 \
+	--sample 32 --sad 16384 -o "$out/sqlite.ptrail" --full "$out/sqlite-full.ptrail" --)
+
+step "What that did to sqlite3, by its own clock"
+awk -v alone="$alone" -v traced="$traced" 'BEGIN {
+	printf "%.2f s alone and %.2f s traced: a slowdown of %.1f%%, give or take the noise of one run\n",
+		alone / 1000, traced / 1000, 100 * (traced / alone - 1) }'
 
 step "The working set, and what SAD kept"
 "$pagetrail" info "$out/sqlite.ptrail"
@@ -34,4 +48,4 @@ step "The same from the full trace"
 "$pagetrail" report "$out/sqlite-full.ptrail" --force -o "$out/sqlite.html"
 step "Next"
 echo "Open $out/sqlite.html, or trace a process of your own:"
-echo "  sudo $pagetrail record -p PID -d 30s -o my.ptrail && $pagetrail report my.ptrail"
+echo "  sudo $pagetrail record -p PID --sample auto -d 1m -o my.ptrail && $pagetrail report my.ptrail"

@@ -130,7 +130,7 @@ class Recording(Case):
         shown = os.read(screen, 65536).decode()
         os.close(screen)
         os.close(terminal)
-        self.assertRegex(shown, r"\r0:00:00  working set .* resident .* written .* cost ")
+        self.assertRegex(shown, r"\r0:00:00  working set .* resident .* written .* cost [\d.]+% target, [\d.]+% own")
         self.assertNotIn("\r", self.call("record", "-o", "b", "--", "sleep", "0.5").stderr)
 
     def test_a_kvm_host_process_gets_a_warning(self):
@@ -150,17 +150,11 @@ class Recording(Case):
         info = self.json("info", "trace")
         self.assertTrue(info["late"] and info["skipped"] >= 10)
 
-    def test_a_short_interval_is_reported_and_an_overhead_limit_stretches_it(self):
+    def test_a_short_interval_is_reported(self):
         target = self.start_workload("loop", "pages=131072", "hot=131072")
         self.assertIn(
             "shorter than a harvest",
             self.call("record", "-p", target.pid, "-i", "100us", "-d", "300ms", "-o", "a").stderr,
-        )
-        self.call("record", "-p", target.pid, "-i", "1ms", "--max-overhead", "5%", "-d", "2s", "-o", "b")
-        info = self.json("info", "b")
-        self.assertEqual(info["stretched"], info["snapshots"] - 1)
-        self.assertLess(
-            (info["mean_cost_ns"] * info["snapshots"] - info["peak_cost_ns"]) / info["duration_ns"], 0.055
         )
 
     def test_a_blocked_pipe_does_not_hold_up_the_harvests(self):

@@ -1,5 +1,7 @@
 #include "harness.h"
 
+#include "trace/space.h"
+
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/param.h>
@@ -133,6 +135,8 @@ static void note_batch(struct seen *seen, const struct pagetrail_batch *batch, u
 		if (page >= pattern.pages)
 			continue;
 		seen->in_region[index]++;
+		seen->unmapped += !space_find(batch_process(batch, PAGETRAIL_SPACE(batch->pages[i]))->space,
+					      PAGETRAIL_PAGE(batch->pages[i]) * 4096);
 		seen->expected[index] += page % pattern.stride < pattern.width &&
 					 page / pattern.stride < pattern.hot;
 		if (seen->times)
@@ -148,6 +152,8 @@ static void note_batch(struct seen *seen, const struct pagetrail_batch *batch, u
 	seen->processes = MAX(seen->processes, batch->process_count);
 	seen->unflushed += !!(snapshot->flags & PAGETRAIL_UNFLUSHED);
 	seen->paused += !!(snapshot->flags & PAGETRAIL_PAUSED);
+	seen->stretched += !!(snapshot->flags & PAGETRAIL_STRETCHED);
+	seen->sample = snapshot->sample;
 	seen->blind_ns += snapshot->blind_ns;
 	seen->length_ns += snapshot->interval_ns;
 }
@@ -173,6 +179,18 @@ const struct seen *read_trace(uint64_t first_page, struct pattern pattern)
 	assert_false(pagetrail_describe(trace)->truncated);
 	pagetrail_close(trace);
 	return &seen;
+}
+
+bool in_guest(void)
+{
+	return getenv("GUEST");
+}
+
+bool bits_are_stolen(void)
+{
+	const char *output;
+
+	return !in_guest() && finish(start("grep -qs kdamond /proc/[0-9]*/comm"), &output) == 0;
 }
 
 bool backend_is(const char *name)

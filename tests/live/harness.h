@@ -36,6 +36,8 @@ struct seen {
 	uint64_t in_region[SNAPSHOTS_MAX], expected[SNAPSHOTS_MAX];
 	uint32_t *times; /* by page of the region */
 	uint64_t huge, unclearable, resident, unflushed, paused, blind_ns, length_ns;
+	uint64_t sample, stretched;
+	uint64_t unmapped; /* touches of the region that lie in no mapping of their snapshot */
 	size_t processes, spaces;
 };
 
@@ -57,6 +59,10 @@ void finish_well(struct child *child);
 void tell(struct child *child);
 void pause_ms(unsigned milliseconds);
 const struct seen *read_trace(uint64_t first_page, struct pattern pattern);
+/* An emulated CPU needs longer to get round a loop, and has less memory. */
+bool in_guest(void);
+/* DAMON takes some bits before any backend can. The guests have none running, and must be exact. */
+bool bits_are_stolen(void);
 bool backend_is(const char *name);
 /* A number from the first line of a file that contains `key`. */
 uint64_t read_figure(const char *path, const char *key);

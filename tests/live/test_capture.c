@@ -10,20 +10,6 @@
 #define GIB_PAGES 262144
 #define SOFT_DIRTY (UINT64_C(1) << 55)
 
-/* An emulated CPU needs longer to get round a loop, and has less memory. */
-static bool in_guest(void)
-{
-	return getenv("GUEST");
-}
-
-/* DAMON takes some bits before any backend can. The guests have none running, and must be exact. */
-static bool bits_are_stolen(void)
-{
-	const char *output;
-
-	return !in_guest() && finish(start("grep -qs kdamond /proc/[0-9]*/comm"), &output) == 0;
-}
-
 static const struct seen *record_loop(const char *settings, const char *flags,
 				      struct pattern pattern)
 {

@@ -92,6 +92,87 @@ static void each_round_harvests_exactly_what_was_touched(void **state)
 	munmap(wide, (TABLES + 1) * TABLE);
 }
 
+static volatile char *map_tables(void)
+{
+	char *wide = mmap(NULL, (TABLES + 1) * TABLE, PROT_READ | PROT_WRITE,
+			  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	madvise(wide, (TABLES + 1) * TABLE, MADV_NOHUGEPAGE);
+	return wide + (-(uintptr_t)wide % TABLE);
+}
+
+static struct pagetrail_scan scan_region(int fd, const volatile char *region, uint32_t flags, uint64_t limit)
+{
+	struct pagetrail_scan request = { whole_harvest(), limit };
+
+	request.harvest.size = sizeof(request);
+	request.harvest.flags = flags;
+	request.harvest.start = (uintptr_t)region;
+	request.harvest.end = request.harvest.start + TABLES * TABLE;
+	assert_int_equal(ioctl(fd, PAGETRAIL_IOC_SCAN, &request), 0);
+	return request;
+}
+
+/* Every other table has its first two pages touched. */
+static void a_scan_clears_only_if_asked_and_stops_at_its_limit(void **state)
+{
+	volatile char *region = map_tables();
+	int fd = attach(getpid());
+	struct pagetrail_scan request;
+	size_t tables = 0;
+
+	for (size_t i = 0; i < TABLES; i += 2)
+		region[i * TABLE] = region[i * TABLE + PAGE] = 1;
+	for (int look = 0; look < 2; look++)
+		assert_int_equal(scan_region(fd, region, 0, UINT64_MAX).harvest.count, TABLES / 2);
+	request = scan_region(fd, region, PAGETRAIL_CLEAR, 5);
+	assert_int_equal(request.harvest.count, 3);
+	assert_int_equal(request.harvest.start, (uintptr_t)region + 5 * TABLE);
+	assert_int_equal(scan_region(fd, region, 0, UINT64_MAX).harvest.count, TABLES / 2 - 3);
+	request = scan_region(fd, region, PAGETRAIL_SURVEY, UINT64_MAX);
+	for (size_t i = 0; i < (size_t)request.harvest.count * 512; i++) {
+		if (!(blocks[i / 512].accessed[i % 512 / 64] >> i % 64 & 1))
+			continue;
+		assert_int_equal(blocks[i / 512].address + i % 512 * TABLE, (uintptr_t)region + 2 * tables++ * TABLE);
+	}
+	assert_int_equal(tables, TABLES / 2);
+	request.harvest.flags = PAGETRAIL_CLEAR | PAGETRAIL_SURVEY;
+	assert_refused(ioctl(fd, PAGETRAIL_IOC_SCAN, &request), EINVAL);
+	close(fd);
+}
+
+/* In each table pages 0 to 2 are touched, and pages 1 to 3 are watched. */
+static void a_sample_takes_the_watched_bits_and_no_others(void **state)
+{
+	static struct pagetrail_table tables[TABLES];
+	struct pagetrail_sample request = { sizeof(request), PAGETRAIL_CLEAR, (uintptr_t)tables, TABLES, 0, UINT64_MAX };
+	volatile char *region = map_tables();
+	int fd = attach(getpid());
+
+	for (size_t i = 0; i < TABLES; i++) {
+		region[i * TABLE] = region[i * TABLE + PAGE] = region[i * TABLE + 2 * PAGE] = 1;
+		tables[i] = (struct pagetrail_table){ (uintptr_t)region + i * TABLE, { 0xe } };
+	}
+	for (int round = 0; round < 2; round++) {
+		assert_int_equal(ioctl(fd, PAGETRAIL_IOC_SAMPLE, &request), 0);
+		assert_int_equal(request.done, TABLES);
+		for (size_t i = 0; i < TABLES; i++) {
+			assert_int_equal(tables[i].resident[0], 0x6);
+			assert_int_equal(tables[i].accessed[0], round ? 0 : 0x6);
+		}
+	}
+	assert_int_equal(scan_region(fd, region, 0, UINT64_MAX).harvest.count, TABLES);
+	assert_int_equal(blocks[0].accessed[0], 0x1);
+	tables[0].address = -(uint64_t)TABLE;
+	assert_int_equal(ioctl(fd, PAGETRAIL_IOC_SAMPLE, &request), 0);
+	assert_int_equal(tables[0].resident[0], 0);
+	tables[0].address = PAGE;
+	assert_refused(ioctl(fd, PAGETRAIL_IOC_SAMPLE, &request), EINVAL);
+	request.tables = 0xffff888000000000;
+	assert_refused(ioctl(fd, PAGETRAIL_IOC_SAMPLE, &request), EFAULT);
+	close(fd);
+}
+
 static void bad_sizes_pointers_and_ranges_are_refused(void **state)
 {
 	struct {
@@ -238,6 +319,8 @@ int main(int argc, char **argv)
 {
 	const struct CMUnitTest tests[] = {
 		live_test(each_round_harvests_exactly_what_was_touched),
+		live_test(a_scan_clears_only_if_asked_and_stops_at_its_limit),
+		live_test(a_sample_takes_the_watched_bits_and_no_others),
 		live_test(bad_sizes_pointers_and_ranges_are_refused),
 		live_test(sessions_are_exclusive_and_end_with_their_target),
 		live_test(an_unprivileged_caller_is_refused_whatever_the_mode),

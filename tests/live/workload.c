@@ -5,6 +5,7 @@
  *   loop      writes `hot` pages, `stride` apart, for ever
  *   count     as loop, and counts its rounds of 512 pages in the file `counter`
  *   once      after a line of input, touches each page once, `rate` a second
+ *   visit     after a line of input, maps the pages anew, touches them, and unmaps them after `ms`
  *   phases    loops over `hot` pages for `ms`, then over the next 2 * `hot`, for ever
  *   latency   as loop, for `ms`, and prints its throughput and its worst waits
  *   pressure  loops over `hot` pages while scanning the rest; prints its major faults
@@ -227,6 +228,18 @@ static int run_once(void)
 	return sleep_for_ever(NULL);
 }
 
+static int run_visit(void)
+{
+	void *start = (void *)region;
+
+	require(munmap(start, pages * PAGE) == 0 && getchar() != EOF, "input");
+	require(mmap(start, pages * PAGE, READ_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == start, "mmap");
+	touch(0, pages, 1);
+	usleep(number("ms", 1000) * 1000);
+	munmap(start, pages * PAGE);
+	return usleep(number("ms", 1000) * 1000 / 2);
+}
+
 static int run_phases(void)
 {
 	double end;
@@ -300,7 +313,7 @@ int main(int argc, char **argv)
 	} modes[] = { { "loop", run_loop },	    { "once", run_once },
 		      { "phases", run_phases },	    { "latency", run_latency },
 		      { "pressure", run_pressure }, { "churn", run_churn },
-		      { "count", run_count } };
+		      { "count", run_count }, { "visit", run_visit } };
 
 	arguments = argv;
 	pages = number("pages", 4096);
