@@ -60,6 +60,7 @@ struct slice {
 	struct pageset left_set; /* the found pages whose bit is still set */
 	uint64_t whole_pages;	 /* the found pages that only a whole clear can take */
 	bool took_files;	 /* so file pages past `next` are done with for this round too */
+	bool took_all;		 /* so pages before the scope have been harvested again */
 	struct effort effort;
 	uint64_t blind_ns;
 	uint64_t stall_ns; /* the longest single hold of the target's mmap lock for writing */

@@ -83,17 +83,22 @@ static void time_snapshot(struct loop *loop, uint64_t taken_ns, bool is_last,
 	const struct round *round = loop->round;
 	bool is_spread = round->is_active && round_is_spread(round);
 	uint64_t watched_until = is_spread && !is_last ? (uint64_t)round->mean_slice_ns : taken_ns;
+	bool began_late;
 
 	if (round->is_active && round->is_baseline && round->first_slice_ns)
 		loop->watched_since_ns = (uint64_t)round->mean_slice_ns;
+	began_late = loop->watched_since_ns >
+		     loop->recording->schedule.previous_ns + round->interval_ns / 4;
 	schedule_advance(&loop->recording->schedule, taken_ns, now_ns(), round->was_held, snapshot);
 	snapshot->observed_ns = snapshot->interval_ns;
-	if (is_spread || loop->was_spread) {
+	if (is_spread || loop->was_spread || began_late) {
 		uint64_t grain = MIN(MILLISECOND, snapshot->interval_ns / 64 + 1);
 		double shift = (double)subtract_or_zero(watched_until, loop->watched_since_ns) -
 			       (double)snapshot->interval_ns;
 
-		snapshot->observed_ns += (uint64_t)llround(shift / (double)grain) * grain;
+		shift = (double)llround(shift / (double)grain) * (double)grain;
+		snapshot->observed_ns =
+			(uint64_t)MAX((double)snapshot->interval_ns + shift, (double)grain);
 		snapshot->flags |= PAGETRAIL_SPREAD;
 	}
 	loop->watched_since_ns = watched_until;
@@ -288,8 +293,13 @@ static int look_between(struct loop *loop)
 	struct recording *recording = loop->recording;
 	uint64_t start = now_ns();
 
+	loop->looks.rate = LOOKS_SHARE * loop->budget->rate;
 	meter_count_recorder(&recording->meter);
-	TRY(look_between_harvests(&recording->roster, FULL_LOOKS_SHARE * loop->budget->rate));
+	/* While the output is blocked no snapshot takes away what looks would pile up. */
+	if (collector_has_room(&recording->collector))
+		TRY(look_between_harvests(&recording->roster,
+					  FULL_LOOKS_SHARE * loop->budget->rate));
+	round_charge_seen_bits(loop->round);
 	TRY(sampling_follow(recording));
 	if (recording->options->command)
 		command_reap(&recording->result->command);
@@ -383,7 +393,6 @@ int run_recording(struct recording *recording)
 
 	recording->roster.is_starting = !recording->options->command;
 	TRY(awake = sampling_start(recording));
-	loop.looks.rate = LOOKS_SHARE * loop.budget->rate;
 	if (recording->options->command) {
 		TRY(begin_trace(&loop));
 		loop.watched_since_ns = recording->origin_ns;

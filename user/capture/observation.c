@@ -132,6 +132,8 @@ int observation_add_slice(struct observation *observation, const struct maps *ma
 	TRY(add_unknown(observation, &slice->left_set, &observation->stale));
 	TRY(pageset_update(&observation->left_set, SET_UNION, &slice->left_set));
 	TRY(add_pages(&observation->current, &found->accessed, &observation->stale, &found->huge));
+	if (slice->took_all)
+		TRY(observation_close(observation));
 	observation->cursor = slice->next;
 	observation->took_files |= slice->took_files;
 	observation->has_news |= !observation->is_baseline;
@@ -241,11 +243,18 @@ static double bits_in(const struct reading *reading)
 	return (double)count_bits(&reading->accessed, &reading->huge);
 }
 
+/* A baseline clears file pages that may have been idle for days, and few of those are set again. */
 static double bits_per_sampled_now(const struct observation *observation)
 {
-	if (!observation->cleared_sampled_bits)
+	double sampled = (double)observation->cleared_sampled_bits;
+	double cleared = (double)observation->cleared_bits;
+
+	if (sampled <= 0)
 		return observation->bits_per_sampled;
-	return (double)observation->cleared_bits / (double)observation->cleared_sampled_bits;
+	if (observation->is_baseline)
+		cleared = MAX(cleared - (double)observation->cleared_file_bits,
+			      MIN(cleared, sampled));
+	return cleared / sampled;
 }
 
 /*
@@ -253,7 +262,7 @@ static double bits_per_sampled_now(const struct observation *observation)
  * cost. A whole clear takes the bits of unsampled pages too, which are set again
  * as often as those that we see.
  */
-double observation_take_resets(struct observation *observation, bool is_last)
+double observation_resets(const struct observation *observation)
 {
 	double pages = (double)pageset_count(&observation->current.accessed);
 	double grown =
@@ -261,7 +270,13 @@ double observation_take_resets(struct observation *observation, bool is_last)
 	double resets = bits_in(&observation->current) * (1 - MIN(ratio(grown, pages), 1)) *
 			observation->bits_per_sampled;
 
-	resets = MIN(resets, observation->armed_bits);
+	return MIN(resets, observation->armed_bits);
+}
+
+double observation_take_resets(struct observation *observation, bool is_last)
+{
+	double resets = observation_resets(observation);
+
 	observation->armed_bits -= resets;
 	if (is_last)
 		resets += MIN(bits_in(&observation->next) * bits_per_sampled_now(observation),
@@ -285,15 +300,16 @@ int observation_turn(struct observation *observation, bool keeps_pages)
 	reading_clear(&observation->next);
 	SWAP(observation->stale, observation->left_set);
 	observation->left_set.n = observation->unknown.n = 0;
+	observation->bits_per_sampled = bits_per_sampled_now(observation);
 	observation->is_baseline &= !observation->was_harvested;
 	if (observation->was_harvested)
 		observation->previous_resident = observation->resident;
-	observation->has_news = observation->next_has_news;
+	observation->has_news =
+		observation->next_has_news || (keeps_pages && observation->has_news);
 	observation->is_unflushed = observation->next_is_unflushed;
 	observation->gave_up_whole = false;
 	observation->cleared_file_bits = 0;
 	observation->took_files = observation->was_harvested = observation->next_has_news = false;
-	observation->bits_per_sampled = bits_per_sampled_now(observation);
 	observation->armed_bits += (double)observation->cleared_bits;
 	observation->charged_before_ns = observation->charged_ns;
 	observation->charged_ns = 0;

@@ -70,9 +70,11 @@ int observation_add_look(struct observation *observation, const struct maps *map
 /* Drops the pages that are not in a sample `factor` times sparser, which `pages` may list. */
 int observation_thin(struct observation *observation, struct sample_rule rule, uint64_t factor,
 		     const struct pageset *pages);
-/* Estimates the bits that the target has set again, and counts them as no longer cleared. */
+/* Estimates the bits that the target has set again, from those seen for this snapshot so far. */
+double observation_resets(const struct observation *observation);
+/* The same, and counts them as no longer cleared. */
 double observation_take_resets(struct observation *observation, bool is_last);
-/* Moves what belongs to the next snapshot into this one, as there will be no next. */
+/* Moves what belongs to the next snapshot into this one. */
 int observation_close(struct observation *observation);
 /* Starts the next round. With `keeps_pages`, this one's pages were not put in a snapshot. */
 int observation_turn(struct observation *observation, bool keeps_pages);

@@ -38,11 +38,13 @@ int plan_follow(struct slice_plan *plan, const struct slice_plan *latest)
 	struct slice_plan blend = { 0 };
 	int error = 0;
 
-	for (size_t i = plan->n > 1 ? 0 : plan->n, j = 0; !error && (i < plan->n || j < latest->n);) {
+	for (size_t i = plan->n > 1 ? 0 : plan->n, j = 0;
+	     !error && (i < plan->n || j < latest->n);) {
 		bool is_old = j == latest->n || (i < plan->n && plan->v[i].end < latest->v[j].end);
 		const struct planned_slice *slice = is_old ? &plan->v[i++] : &latest->v[j++];
 
-		error = add_cost(&blend, slice->end, slice->cost_ns * (is_old ? old_weight : new_weight));
+		error = add_cost(&blend, slice->end,
+				 slice->cost_ns * (is_old ? old_weight : new_weight));
 	}
 	free(plan->v);
 	*plan = blend;

@@ -283,8 +283,10 @@ int roster_thin(struct roster *roster, uint64_t one_in)
 	uint64_t factor = one_in / roster->rule.one_in;
 
 	roster->rule.one_in = one_in;
-	vec_for_each(target, &roster->targets)
+	vec_for_each(target, &roster->targets) {
+		(*target)->to_peek.n = 0;
 		TRY(roster_visit(roster, *target, true, NULL, NULL));
+	}
 	vec_for_each(observation, &roster->observations) {
 		const struct pageset *pages = NULL;
 

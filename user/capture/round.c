@@ -9,7 +9,8 @@
 #define BASELINE_SPREAD_SHARE 0.1
 /* Slices that are due this close together run as one. */
 #define DUE_SLACK MILLISECOND
-/* Each step has a cost of its own, so they come at most this often, or this often in an interval. */
+/* Each step has a cost of its own, so they come at most this often, or this often in an interval.
+ */
 #define STEP_PERIOD_MIN (8 * MILLISECOND)
 #define STEPS_MIN 8
 /* Under a budget, what one slice may cost the target and the recorder together. */
@@ -102,7 +103,8 @@ static int plan_baseline(void *context, struct target *target)
 	double bit_ns = backend->prices.bit + (by_range ? backend->prices.interrupt : 0);
 
 	TRY(roster_mark_stale(round->roster, target));
-	if (has_budget(round) || probe_share_below(&target->probe, PAGES_END) * bit_ns < backend->prices.entry / 4)
+	if (has_budget(round) ||
+	    probe_share_below(&target->probe, PAGES_END) * bit_ns < backend->prices.entry / 4)
 		return 0;
 	return add_to_plan(&target->plan, target, &stale->accessed, !backend->type->clears_any_page,
 			   bit_ns * (double)count_bits(&stale->accessed, &stale->huge));
@@ -213,6 +215,7 @@ static int run_slice(void *context, struct target *target)
 	prepare_slice(round, target, end);
 	TRY(target->backend->type->harvest(target->backend, target, slice));
 	round->wanted_ns = slice->wanted_ns;
+	round->wanted_by = target->pid;
 	if (!slice->wanted_ns)
 		return note_slice(round, target, start);
 	if (round->is_baseline &&
@@ -231,11 +234,11 @@ static bool is_ready(struct round *round, const struct target *target)
 
 	if (round->is_indivisible && !round->is_baseline)
 		return true;
-	round->wake_ns = round->due_ns;
-	if (!target->plan.n ? now + DUE_SLACK < round->due_ns
-			    : plan_due_end(&target->plan, cursor, now + DUE_SLACK,
-					   &round->wake_ns) <= cursor) {
-		uint64_t rested = round->last_slice_ns + MIN(STEP_PERIOD_MIN, round->interval_ns / STEPS_MIN);
+	/* With no plan, it has its turn as soon as those before it are done. */
+	if (target->plan.n &&
+	    plan_due_end(&target->plan, cursor, now + DUE_SLACK, &round->wake_ns) <= cursor) {
+		uint64_t rested =
+			round->last_slice_ns + MIN(STEP_PERIOD_MIN, round->interval_ns / STEPS_MIN);
 
 		round->wake_ns = MIN(MAX(round->wake_ns, rested), round->due_ns);
 		return false;
@@ -285,6 +288,31 @@ int round_step(struct round *round)
 	}
 	round->meter->harvest_ns += round->is_baseline ? 0 : now_ns() - start;
 	return error;
+}
+
+/* A baseline is paid for by a forecast, which a target that wakes up later proves too low. */
+void round_charge_seen_bits(struct round *round)
+{
+	vec_for_each(each, &round->roster->observations) {
+		struct observation *observation = *each;
+		double owed = observation_resets(observation) * round->meter->prices->bit;
+
+		if (!observation->is_baseline && owed > observation->charged_before_ns) {
+			budget_charge(&round->meter->budget, owed - observation->charged_before_ns);
+			observation->charged_before_ns = owed;
+		}
+	}
+}
+
+bool round_forget_exited(struct round *round)
+{
+	if (!round->wanted_ns)
+		return false;
+	vec_for_each(target, &round->roster->targets)
+		if ((*target)->pid == round->wanted_by)
+			return false;
+	round->wanted_ns = round->wake_ns = 0;
+	return true;
 }
 
 bool round_is_spread(const struct round *round)

@@ -21,7 +21,8 @@ struct round {
 	uint64_t due_ns;     /* when it should be done */
 	uint64_t wake_ns;    /* when it can go on */
 	uint64_t wanted_ns;  /* the credit that it is waiting for */
-	bool was_held;	     /* by the budget */
+	pid_t wanted_by;
+	bool was_held; /* by the budget */
 	struct probe_result probe;
 	uint64_t probe_due_ns;
 
@@ -39,6 +40,10 @@ int round_begin_baseline(struct round *round, uint64_t span_ns);
 void round_begin(struct round *round, uint64_t due_ns, uint64_t span_ns);
 /* Runs the slices that can run now, but returns within some milliseconds. */
 int round_step(struct round *round);
+/* After a look: charges for the bits seen set again that were not paid for in advance. */
+void round_charge_seen_bits(struct round *round);
+/* Returns whether the round was saving up for a target that has gone, and so can go on. */
+bool round_forget_exited(struct round *round);
 bool round_is_spread(const struct round *round);
 void round_free(struct round *round);
 

@@ -30,8 +30,10 @@ double sampler_cost_ns(const struct sampler *sampler, const struct demand *deman
 
 uint64_t sampler_sparsest(const struct demand *demand)
 {
-	double touched = MAX(demand->touched, demand->resident / TOUCHED_ONE_IN_MAX);
-	double most = MIN(demand->resident / SAMPLE_TRUSTED_PAGES, touched / TOUCHED_MIN);
+	double distinct = demand->resident - demand->repeated;
+	double touched = MAX(demand->touched * ratio(distinct, demand->resident),
+			     distinct / TOUCHED_ONE_IN_MAX);
+	double most = MIN(distinct / SAMPLE_TRUSTED_PAGES, touched / TOUCHED_MIN);
 	uint64_t one_in = 1;
 
 	while (2 * (double)one_in <= most && one_in < SAMPLE_MAX)

@@ -10,6 +10,7 @@ struct demand {
 	double touched;	     /* all told */
 	double touched_huge; /* how many huge pages those include */
 	double whole;	     /* of the touched pages, those that only a whole clear can take */
+	double repeated;     /* of the resident ones, those that another process has too */
 };
 
 struct sampler {

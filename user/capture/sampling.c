@@ -30,6 +30,35 @@ static double resident_pages(const struct roster *roster)
 	return pages;
 }
 
+/* Every process samples the same pages of a file, so those add up to no more than the largest has.
+ */
+static double distinct_pages(const struct roster *roster)
+{
+	uint64_t own = 0, shared = 0;
+
+	vec_for_each(each, &roster->targets) {
+		const struct target *target = *each;
+		uint64_t all = target->backend ? target->stat.resident_pages : 0;
+		uint64_t anonymous = all;
+
+		if (all && roster->targets.n > 1)
+			anonymous = MIN(all, read_status(target->thread_directory, "RssAnon:", 10) *
+						     KIB / PAGE_BYTES);
+		own += anonymous;
+		shared = MAX(shared, all - anonymous);
+	}
+	return (double)(own + shared);
+}
+
+static uint64_t choose_sample(struct recording *recording)
+{
+	struct demand *demand = &recording->demand;
+
+	demand->repeated = MAX(demand->resident - distinct_pages(&recording->roster), 0);
+	return sampler_choose(&recording->sampler, demand, recording->roster.rule.one_in,
+			      affordable_ns(recording));
+}
+
 static void take_demand_from_probe(struct recording *recording)
 {
 	const struct probe_result *probe = &recording->round.probe;
@@ -41,12 +70,17 @@ static void take_demand_from_probe(struct recording *recording)
 }
 
 /* Whoever asks for a sample wants the cost down, so there is then a budget even with -i. */
-static void stretch_instead(struct recording *recording, const char *reason)
+static void impose_budget(struct recording *recording)
 {
 	if (recording->max_overhead <= 0) {
 		recording->max_overhead = DEFAULT_MAX_OVERHEAD;
 		meter_set_limit(&recording->meter, DEFAULT_MAX_OVERHEAD);
 	}
+}
+
+static void stretch_instead(struct recording *recording, const char *reason)
+{
+	impose_budget(recording);
 	recording->sample_may_thin = false;
 	notice("cannot sample: %s; every page is watched instead, and the interval stretched to "
 	       "keep within %g%%%s",
@@ -78,7 +112,7 @@ static void check_fixed_sample(const struct recording *recording, uint64_t one_i
 		       "interrupt to clear; --sample %" PRIu64 " and up do",
 		       one_in, saves_from);
 	else if (!recording->options->command)
-		advise_on_small_sample(one_in, resident_pages(&recording->roster));
+		advise_on_small_sample(one_in, distinct_pages(&recording->roster));
 }
 
 /* Returns as wait_until(). */
@@ -101,8 +135,7 @@ static int choose_first_sample(struct recording *recording)
 			   affordable_ns(recording)) == 1)
 		return 1;
 	awake = watch_probe(recording, wait);
-	recording->roster.rule.one_in = sampler_choose(&recording->sampler, &recording->demand, 1,
-						       affordable_ns(recording));
+	recording->roster.rule.one_in = choose_sample(recording);
 	return awake;
 }
 
@@ -121,7 +154,9 @@ static int probe_if_needed(struct recording *recording)
 
 	vec_for_each(target, &roster->targets)
 		TRY(roster_visit(roster, *target, false, NULL, NULL));
-	return needs_probe(recording) ? probe_start(roster, &recording->meter, &recording->round.probe) : 0;
+	return needs_probe(recording)
+		       ? probe_start(roster, &recording->meter, &recording->round.probe)
+		       : 0;
 }
 
 static int settle_sample(struct recording *recording, const char *obstacle)
@@ -200,10 +235,11 @@ static void tell_of_whole_clears(struct recording *recording)
 	    (recording->roster.rule.one_in == 1 && !recording->sample_may_thin))
 		return;
 	recording->told_of_whole_clears = true;
+	impose_budget(recording);
 	notice("eBPF can clear %s of the memory in use only all at once, as it is shared, locked "
-	       "or a file's, so a sample saves little%s; the kernel module can sample any page",
-	       show_bytes(demand->whole * PAGE_BYTES).text,
-	       recording->max_overhead > 0 ? " and the interval is stretched instead" : "");
+	       "or a file's, so a sample saves little and the interval is stretched to keep within "
+	       "%g%%; the kernel module can sample any page",
+	       show_bytes(demand->whole * PAGE_BYTES).text, 100 * recording->max_overhead);
 }
 
 int sampling_follow(struct recording *recording)
@@ -221,6 +257,6 @@ int sampling_follow(struct recording *recording)
 	    sampler_cost_ns(&recording->sampler, &recording->demand, one_in) <
 		    THIN_FROM_INTERVALS * affordable)
 		return 0;
-	chosen = sampler_choose(&recording->sampler, &recording->demand, one_in, affordable);
+	chosen = choose_sample(recording);
 	return chosen > one_in ? roster_thin(&recording->roster, chosen) : 0;
 }

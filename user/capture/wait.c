@@ -60,6 +60,8 @@ int wait_until(struct recording *recording, uint64_t deadline_ns)
 		if (!ready)
 			return 1;
 		roster_drop_exited(roster);
+		if (round_forget_exited(&recording->round))
+			deadline_ns = 0;
 	}
 }
 

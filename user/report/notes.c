@@ -46,6 +46,12 @@ static void add_sample_notes(json_t *notes, const struct trace_totals *totals, u
 			 "the sample has at most %s pages, too few to trust: mind the margins, and "
 			 "record with --sample auto",
 			 show_count(totals->peak_resident).text);
+	else if (sample > 1 && totals->resident < totals->snapshots * SAMPLE_TRUSTED_PAGES / 4)
+		add_note(
+			notes,
+			"the sample suits the peak of the memory, but has %s pages on average, too "
+			"few to trust the rest: mind the margins, or record with a denser --sample",
+			show_count(totals->resident / totals->snapshots).text);
 }
 
 static void add_capture_warnings(json_t *notes, const struct trace_totals *totals)

@@ -114,6 +114,7 @@ void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch
 	totals->accessed += snapshot->accessed;
 	totals->peak_accessed = MAX(totals->peak_accessed, snapshot->accessed);
 	totals->peak_resident = MAX(totals->peak_resident, snapshot->resident);
+	totals->resident += snapshot->resident;
 	if (snapshot->flags & PAGETRAIL_PARTIAL)
 		totals->peak_unreached = MAX(totals->peak_unreached, snapshot->unclearable);
 	else

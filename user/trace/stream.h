@@ -66,6 +66,7 @@ struct trace_totals {
 	uint64_t observed_ns; /* leaves out gaps, and the time before a page was first cleared */
 	/* Pages. */
 	uint64_t accessed, peak_accessed, peak_resident, peak_unclearable;
+	uint64_t resident;	 /* summed over the snapshots */
 	uint64_t peak_unreached; /* the unclearable ones of a partial snapshot */
 	uint64_t huge;		 /* touches of huge pages */
 	uint64_t cost_ns, peak_cost_ns, blind_ns, peak_blind_ns;

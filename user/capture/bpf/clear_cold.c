@@ -115,7 +115,8 @@ static uint64_t word_weight(uint64_t resident_bits)
 	return MAX(__builtin_popcountll(resident_bits), WORD_WEIGHT_MIN);
 }
 
-/* The weight of the words between a range and the word `index`, counted no further than past `most`. */
+/* The weight of the words between a range and the word `index`, counted no further than past
+ * `most`. */
 static uint64_t gap_weight(const struct pageset *resident, const struct cold_range *range,
 			   uint64_t index, uint64_t most)
 {
@@ -134,7 +135,8 @@ static int join_in_mapping(const struct pagetrail_mapping *mapping, const struct
 	struct cold_range *last = NULL;
 	size_t at = pageset_find(resident, first);
 
-	for (size_t i = pageset_find(pages, first); i < pages->n && pages->v[i].index * 64 < end; i++) {
+	for (size_t i = pageset_find(pages, first); i < pages->n && pages->v[i].index * 64 < end;
+	     i++) {
 		uint64_t index = pages->v[i].index, mask = pageword_mask(index, first, end);
 		uint64_t bits = pages->v[i].bits & mask, skipped = 0;
 
@@ -145,7 +147,8 @@ static int join_in_mapping(const struct pagetrail_mapping *mapping, const struct
 			at = pageset_find(resident, index * 64);
 		}
 		if (!last || skipped > gap || is_long_enough(last, index * 64)) {
-			TRY(vec_push(ranges, (struct cold_range){ index * 64 + __builtin_ctzll(bits) }));
+			TRY(vec_push(ranges,
+				     (struct cold_range){ index * 64 + __builtin_ctzll(bits) }));
 			last = &ranges->v[ranges->n - 1];
 			skipped = 0;
 		}

@@ -98,7 +98,8 @@ static int clear_watched(struct clearing *clearing, struct refs_write *job, stru
 		latest = clearing->scratch;
 	}
 	TRY(reading_merge(before, latest));
-	if (subtract_or_zero(latest->entries, pageset_count(&latest->accessed)) < WATCH_FROM_ENTRIES ||
+	if (subtract_or_zero(latest->entries, pageset_count(&latest->accessed)) <
+		    WATCH_FROM_ENTRIES ||
 	    pthread_create(&writer, NULL, write_refs, job) != 0) {
 		write_refs(job);
 		clearing->slice->blind_ns = MAX(clearing->slice->blind_ns, now_ns() - start);

@@ -9,6 +9,7 @@
 #define ANCHOR_TRIES 4
 /* A drain waits for an RCU grace period, and then queues work on the target's CPU. */
 #define DRAIN_INTERRUPTS 2
+#define DRAIN_PERIOD (100 * MILLISECOND)
 
 /* What every step of one slice needs. */
 struct job {
@@ -202,7 +203,7 @@ static int clear_everything(struct job *job)
 	slice->found.resident_pages = bpf->reading.resident_pages;
 	slice->whole_pages = needs_refs(job) ? pageset_count(&slice->found.accessed) : 0;
 	slice->next = PAGES_END;
-	slice->prefers_whole = true;
+	slice->took_all = slice->prefers_whole = true;
 	TRY(maps_classify(&job->target->maps, &slice->found.accessed, bpf->kinds));
 	TRY(leave_set(job, &bpf->kinds[REGION_HUGETLB]));
 	return leave_set(job, &slice->found.special);
@@ -269,14 +270,20 @@ static void cut_to_allowance(struct job *job, enum way way)
 	pageset_truncate(&bpf->reading.special, job->slice->next);
 }
 
-/* MADV_COLD skips a page that still waits in some CPU's batch for its place on the LRU lists. */
+/*
+ * MADV_COLD skips a page that still waits in some CPU's batch for its place on the
+ * LRU lists. A drain concerns the whole host, so not every slice gets its own.
+ */
 static void drain_new_pages(struct job *job)
 {
-	if (job->session->drained_at != job->target->stat.faults + 1) {
-		kernel_drain_lru();
-		job->slice->effort.interrupts += DRAIN_INTERRUPTS;
-	}
-	job->session->drained_at = job->target->stat.faults + 1;
+	struct session *session = job->session;
+
+	if (session->drained_at == job->target->stat.faults + 1 || now_ns() < session->drain_due_ns)
+		return;
+	kernel_drain_lru();
+	job->slice->effort.interrupts += DRAIN_INTERRUPTS;
+	session->drained_at = job->target->stat.faults + 1;
+	session->drain_due_ns = now_ns() + DRAIN_PERIOD;
 }
 
 static int flush_by_table(struct job *job, uint64_t page)
@@ -380,7 +387,10 @@ static int clear_slice(struct job *job, enum way way)
 		slice->next = slice->scope.first;
 		return 0;
 	}
-	slice->found.resident_pages = slice->next == read_until ? bpf->reading.resident_pages : pageset_count_range(&bpf->reading.resident, 0, slice->next);
+	slice->found.resident_pages =
+		slice->next == read_until
+			? bpf->reading.resident_pages
+			: pageset_count_range(&bpf->reading.resident, 0, slice->next);
 	if (bpf->stubborn.n && !is_forced_cold(job))
 		slice->whole_pages = pageset_count(&slice->found.accessed);
 	TRY(leave_set(job, &bpf->stubborn));
@@ -422,6 +432,7 @@ static int end_round(struct job *job)
 						   bpf->backend.options.interval_ns) == WAY_REFS;
 	job->session->round_costs = (struct way_costs){ 0 };
 	job->session->was_refused = false;
+	job->session->drain_due_ns = 0;
 	return 0;
 }
 

@@ -24,6 +24,7 @@ struct session {
 	bool was_refused;	      /* MADV_COLD failed in this round */
 	struct way_costs round_costs; /* of the round's slices so far */
 	uint64_t drained_at;	      /* one more than the target's fault count at the last drain */
+	uint64_t drain_due_ns;	      /* the earliest time for another in this round */
 	uint64_t anchor_seed;
 };
 

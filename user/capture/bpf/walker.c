@@ -63,7 +63,8 @@ static uint64_t end_of_user_pages(const struct walker *walker)
 static int add_huge(struct reading *reading, const struct walk_leaf *leaf,
 		    const struct pageset *sample)
 {
-	uint64_t page = leaf->address >> PAGE_SHIFT, pages = sample ? TABLE_PAGES : leaf->huge_pages;
+	uint64_t page = leaf->address >> PAGE_SHIFT,
+		 pages = sample ? TABLE_PAGES : leaf->huge_pages;
 
 	reading->entries++;
 	reading->resident_pages += sample ? pageset_count_range(sample, page, page + pages) : pages;
@@ -83,7 +84,9 @@ static void keep_sampled(struct walk_leaf *leaf, const struct pageset *sample)
 
 	leaf->entries = 0;
 	for (size_t i = 0; i < TABLE_WORDS; i++) {
-		uint64_t wanted = at < sample->n && sample->v[at].index == first + i ? sample->v[at++].bits : 0;
+		uint64_t wanted = at < sample->n && sample->v[at].index == first + i
+					  ? sample->v[at++].bits
+					  : 0;
 
 		leaf->resident[i] &= wanted;
 		leaf->accessed[i] &= wanted;
