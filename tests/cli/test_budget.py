@@ -27,7 +27,9 @@ class Cost(Case):
             self.assertRegex(text, r"target lost about [\d.]+% of a CPU, and the recorder used [\d.]+%")
         info, metrics = self.json("info", "trace"), self.read("m.prom").decode()
         for share in ("target", "recorder"):
-            seconds = float(re.search(rf"^pagetrail_{share}_overhead_seconds_total\S+ (.*)", metrics, re.M)[1])
+            seconds = float(
+                re.search(rf"^pagetrail_{share}_overhead_seconds_total\S+ (.*)", metrics, re.M)[1]
+            )
             self.assertTrue(0 < info[f"{share}_overhead"] <= seconds / (info["duration_ns"] / 1e9) * 1.001)
 
     def test_the_recorders_share_is_the_kernels_count(self):
@@ -41,22 +43,42 @@ class Cost(Case):
 
     def test_pages_that_are_new_or_idle_cost_the_target_nothing(self):
         """Each page of this workload is touched once, by its page fault."""
-        self.call("record", "-i", "100ms", "-d", "2s", "--terminate", "-o", "trace", "--", "sh", "-c",
-                  f'sleep 9 | "{WORKLOAD}" once pages=50000')
+        self.call(
+            "record",
+            "-i",
+            "100ms",
+            "-d",
+            "2s",
+            "--terminate",
+            "-o",
+            "trace",
+            "--",
+            "sh",
+            "-c",
+            f'sleep 9 | "{WORKLOAD}" once pages=50000',
+        )
         info = self.json("info", "trace")
         self.assertGreater(info["pages"], 50000)
-        self.assertLess(info["target_overhead"] * info["duration_ns"], 0.1 * 50000 * info["bit_price_ns"] + 2e7)
+        self.assertLess(
+            info["target_overhead"] * info["duration_ns"], 0.1 * 50000 * info["bit_price_ns"] + 2e7
+        )
 
     def test_only_an_interval_without_a_budget_has_no_limit(self):
         target = self.start_workload("loop")
-        for flags, limit in (([], 0.05), (["-i", "50ms"], None), (["-i", "50ms", "--max-overhead", "2"], 0.02)):
+        for flags, limit in (
+            ([], 0.05),
+            (["-i", "50ms"], None),
+            (["-i", "50ms", "--max-overhead", "2"], 0.02),
+        ):
             self.call("record", "-p", target.pid, "-d", "300ms", "-fo", "trace", *flags)
             info = self.json("info", "trace")
             self.assertEqual((info["max_overhead"], info["sample"]), (limit, 1))
 
     def test_a_budget_bounds_both_shares_from_the_first_clear_and_says_what_to_try(self):
         target = self.start_workload(*hot(GIB_PAGES))
-        said = self.call("record", "-p", target.pid, "--max-overhead", "0.2", "-d", "3s", "-o", "trace").stderr
+        said = self.call(
+            "record", "-p", target.pid, "--max-overhead", "0.2", "-d", "3s", "-o", "trace"
+        ).stderr
         info = self.json("info", "trace")
         self.assertLess(info["target_overhead"] + info["recorder_overhead"], 0.002 * 1.5)
         self.assertEqual(info["snapshots"], 1)
@@ -78,7 +100,9 @@ class Cost(Case):
         """Stopping the target for each harvest of 512 MiB takes most of its time on any machine."""
         target = self.start_workload(*hot(GIB_PAGES // 2))
         recorder = self.start_recorder("-p", target.pid, "-i", "1ms", "--pause", "-o", "trace")
-        self.assertRegex(recorder.stderr.readline(), rb"taking about \d+% of the target's time; add --max-overhead")
+        self.assertRegex(
+            recorder.stderr.readline(), rb"taking about \d+% of the target's time; add --max-overhead"
+        )
         self.stop(recorder)
         report = self.json("report", "trace")
         self.assertEqual(report["trace"]["stretched"], 0)
@@ -87,7 +111,9 @@ class Cost(Case):
     def test_a_version_1_recording_does_not_claim_that_the_target_lost_nothing(self):
         info = self.json("info", GOLDEN / "v1-recording.ptrail")
         self.assertEqual((info["target_overhead"], info["sample"]), (None, 1))
-        self.assertIn("what the target lost was not recorded", self.text("info", GOLDEN / "v1-recording.ptrail"))
+        self.assertIn(
+            "what the target lost was not recorded", self.text("info", GOLDEN / "v1-recording.ptrail")
+        )
 
 
 @needs_backend
@@ -121,7 +147,19 @@ class Sampling(Case):
     def test_auto_leaves_a_small_process_whole_and_samples_a_large_one(self):
         for pages, least, most in ((1000, 1, 1), (GIB_PAGES, 2, GIB_PAGES // 1500)):
             target = self.start_workload(*hot(pages))
-            self.call("record", "-p", target.pid, "--sample", "auto", "--max-overhead", 20, "-d", "2s", "-fo", "trace")
+            self.call(
+                "record",
+                "-p",
+                target.pid,
+                "--sample",
+                "auto",
+                "--max-overhead",
+                20,
+                "-d",
+                "2s",
+                "-fo",
+                "trace",
+            )
             info = self.json("info", "trace")
             self.assertTrue(least <= info["sample"] <= most, info["sample"])
             self.assertAlmostEqual(info["peak_accessed_pages"] / pages, 1, delta=0.03)
@@ -138,16 +176,34 @@ class Sampling(Case):
         target = self.start_workload(*hot(20000))
         for flags, words, sample in (
             (["--sample", 1024], r"too few to trust; --sample 8 keeps enough", 1024),
-            (["--sample", 16, "--backend", "bpf", "--clear", "refs"], r"cannot sample: --clear refs.* within 5%", 1),
+            (
+                ["--sample", 16, "--backend", "bpf", "--clear", "refs"],
+                r"cannot sample: --clear refs.* within 5%",
+                1,
+            ),
         ):
-            said = self.call("record", "-p", target.pid, "-i", "1s", "-d", "200ms", "-fo", "trace", *flags).stderr
+            said = self.call(
+                "record", "-p", target.pid, "-i", "1s", "-d", "200ms", "-fo", "trace", *flags
+            ).stderr
             self.assertEqual(len(re.findall(words, said)), 1, said)
             self.assertEqual(self.json("info", "trace")["sample"], sample)
         for value in ("0", "-4", "1.5", "half", "2097152"):
-            self.assert_refused(["record", "-p", target.pid, "--sample", value, "-o", "x"], "whole number", status=2)
+            self.assert_refused(
+                ["record", "-p", target.pid, "--sample", value, "-o", "x"], "whole number", status=2
+            )
 
     def test_a_directory_goes_on_only_with_a_sample_that_fits_its_own(self):
-        record = ["record", "-p", self.start_workload(*hot(6400)).pid, "-i", "200ms", "-d", "400ms", "-o", "trace/"]
+        record = [
+            "record",
+            "-p",
+            self.start_workload(*hot(6400)).pid,
+            "-i",
+            "200ms",
+            "-d",
+            "400ms",
+            "-o",
+            "trace/",
+        ]
         self.call(*record, "--sample", 16)
         self.assert_refused([*record, "--sample", 24], "--sample 16")
         self.call(*record, "--sample", 64)

@@ -130,7 +130,9 @@ class Recording(Case):
         shown = os.read(screen, 65536).decode()
         os.close(screen)
         os.close(terminal)
-        self.assertRegex(shown, r"\r0:00:00  working set .* resident .* written .* cost [\d.]+% target, [\d.]+% own")
+        self.assertRegex(
+            shown, r"\r0:00:00  working set .* resident .* written .* cost [\d.]+% target, [\d.]+% own"
+        )
         self.assertNotIn("\r", self.call("record", "-o", "b", "--", "sleep", "0.5").stderr)
 
     def test_a_kvm_host_process_gets_a_warning(self):

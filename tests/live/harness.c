@@ -135,8 +135,9 @@ static void note_batch(struct seen *seen, const struct pagetrail_batch *batch, u
 		if (page >= pattern.pages)
 			continue;
 		seen->in_region[index]++;
-		seen->unmapped += !space_find(batch_process(batch, PAGETRAIL_SPACE(batch->pages[i]))->space,
-					      PAGETRAIL_PAGE(batch->pages[i]) * 4096);
+		seen->unmapped +=
+			!space_find(batch_process(batch, PAGETRAIL_SPACE(batch->pages[i]))->space,
+				    PAGETRAIL_PAGE(batch->pages[i]) * 4096);
 		seen->expected[index] += page % pattern.stride < pattern.width &&
 					 page / pattern.stride < pattern.hot;
 		if (seen->times)

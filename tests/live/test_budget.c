@@ -4,15 +4,19 @@
 #include <inttypes.h>
 #include <signal.h>
 
-static const struct seen *record_sample(const char *settings, struct pattern pattern, const char *flags,
-					const char **output)
+static const struct seen *record_sample(const char *settings, struct pattern pattern,
+					const char *flags, const char **output)
 {
-	struct child *target = start_workload("loop pages=%" PRIu64 " hot=%" PRIu64 " stride=%" PRIu64 " %s",
-					      pattern.pages, pattern.hot, pattern.stride, settings);
+	struct child *target =
+		start_workload("loop pages=%" PRIu64 " hot=%" PRIu64 " stride=%" PRIu64 " %s",
+			       pattern.pages, pattern.hot, pattern.stride, settings);
 
 	pause_ms(100);
-	assert_int_equal(finish(start("\"$PAGETRAIL\" record --backend $BACKEND -f -o \"$SCRATCH/trace\" -p %d %s",
-				      target->pid, flags), output), 0);
+	assert_int_equal(finish(start("\"$PAGETRAIL\" record --backend $BACKEND -f -o "
+				      "\"$SCRATCH/trace\" -p %d %s",
+				      target->pid, flags),
+				output),
+			 0);
 	return read_trace(target->first_page, pattern);
 }
 
@@ -79,7 +83,8 @@ static void sampled_huge_pages_stay_whole(void **state)
 	struct pattern pattern = { 16384, 8, 1024, 512 };
 	uint64_t splits = read_figure("/proc/vmstat", "thp_split_pmd");
 	const char *output;
-	const struct seen *seen = record_sample("kind=thp", pattern, "--sample 64 --write-protect -i 400ms -d 1600ms", &output);
+	const struct seen *seen = record_sample(
+		"kind=thp", pattern, "--sample 64 --write-protect -i 400ms -d 1600ms", &output);
 
 	if (!seen->huge)
 		skip_because("this kernel gave no huge pages");
@@ -103,11 +108,13 @@ static void shared_memory_is_sampled_or_else_stretched_with_a_reason(void **stat
 	assert_int_equal(seen->sample, 1);
 }
 
-/* The loop makes every interval seconds long. The visitor's mapping, and then it too, end in one. */
+/* The loop makes every interval seconds long. The visitor's mapping, and then it too, end in one.
+ */
 static void a_stretched_interval_keeps_what_ends_within_it(void **state)
 {
 	uint64_t pages = in_guest() ? 131072 : 262144;
-	struct child *loop = start_workload("loop pages=%" PRIu64 " hot=%" PRIu64, pages, pages), *recorder;
+	struct child *loop = start_workload("loop pages=%" PRIu64 " hot=%" PRIu64, pages, pages),
+		     *recorder;
 	struct child *visitor = start_workload("visit pages=300 ms=%d", in_guest() ? 5000 : 1500);
 	uint64_t first_page = visitor->first_page;
 	const struct seen *seen;

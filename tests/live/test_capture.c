@@ -219,7 +219,8 @@ static void pausing_loses_nothing(void **state)
 {
 	const struct seen *seen;
 	double goal = bits_are_stolen() ? 0.001 : 0;
-	double lost = least_loss("kind=shared stride=769", "-i 100ms --pause --write-protect", goal, &seen);
+	double lost = least_loss("kind=shared stride=769", "-i 100ms --pause --write-protect", goal,
+				 &seen);
 
 	assert_true(seen->paused > 0);
 	assert_true(lost <= goal || seen->paused < seen->snapshots);

@@ -101,7 +101,8 @@ static volatile char *map_tables(void)
 	return wide + (-(uintptr_t)wide % TABLE);
 }
 
-static struct pagetrail_scan scan_region(int fd, const volatile char *region, uint32_t flags, uint64_t limit)
+static struct pagetrail_scan scan_region(int fd, const volatile char *region, uint32_t flags,
+					 uint64_t limit)
 {
 	struct pagetrail_scan request = { whole_harvest(), limit };
 
@@ -133,7 +134,8 @@ static void a_scan_clears_only_if_asked_and_stops_at_its_limit(void **state)
 	for (size_t i = 0; i < (size_t)request.harvest.count * 512; i++) {
 		if (!(blocks[i / 512].accessed[i % 512 / 64] >> i % 64 & 1))
 			continue;
-		assert_int_equal(blocks[i / 512].address + i % 512 * TABLE, (uintptr_t)region + 2 * tables++ * TABLE);
+		assert_int_equal(blocks[i / 512].address + i % 512 * TABLE,
+				 (uintptr_t)region + 2 * tables++ * TABLE);
 	}
 	assert_int_equal(tables, TABLES / 2);
 	request.harvest.flags = PAGETRAIL_CLEAR | PAGETRAIL_SURVEY;
@@ -145,7 +147,9 @@ static void a_scan_clears_only_if_asked_and_stops_at_its_limit(void **state)
 static void a_sample_takes_the_watched_bits_and_no_others(void **state)
 {
 	static struct pagetrail_table tables[TABLES];
-	struct pagetrail_sample request = { sizeof(request), PAGETRAIL_CLEAR, (uintptr_t)tables, TABLES, 0, UINT64_MAX };
+	struct pagetrail_sample request = {
+		sizeof(request), PAGETRAIL_CLEAR, (uintptr_t)tables, TABLES, 0, UINT64_MAX
+	};
 	volatile char *region = map_tables();
 	int fd = attach(getpid());
 

@@ -233,7 +233,9 @@ static int run_visit(void)
 	void *start = (void *)region;
 
 	require(munmap(start, pages * PAGE) == 0 && getchar() != EOF, "input");
-	require(mmap(start, pages * PAGE, READ_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == start, "mmap");
+	require(mmap(start, pages * PAGE, READ_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1,
+		     0) == start,
+		"mmap");
 	touch(0, pages, 1);
 	usleep(number("ms", 1000) * 1000);
 	munmap(start, pages * PAGE);
@@ -313,7 +315,7 @@ int main(int argc, char **argv)
 	} modes[] = { { "loop", run_loop },	    { "once", run_once },
 		      { "phases", run_phases },	    { "latency", run_latency },
 		      { "pressure", run_pressure }, { "churn", run_churn },
-		      { "count", run_count }, { "visit", run_visit } };
+		      { "count", run_count },	    { "visit", run_visit } };
 
 	arguments = argv;
 	pages = number("pages", 4096);

@@ -11,8 +11,8 @@
 
 struct model {
 	bool is_set[PAGES], is_stale[PAGES];
-	bool is_due[PAGES];	   /* its bit was found set by a slice of this round */
-	uint64_t cursor, resets;   /* `resets` counts cleared bits that a touch set again */
+	bool is_due[PAGES];	 /* its bit was found set by a slice of this round */
+	uint64_t cursor, resets; /* `resets` counts cleared bits that a touch set again */
 	struct observation *observation;
 	struct maps maps;
 	struct slice slice;
@@ -21,9 +21,12 @@ struct model {
 static void map_two_regions(struct maps *maps)
 {
 	const struct pagetrail_mapping mappings[] = { { 0, FILE_FIRST << PAGE_SHIFT, 0, 3, "", "" },
-		{ FILE_FIRST << PAGE_SHIFT, PAGES << PAGE_SHIFT, 0, 3, "/file", "" } };
+						      { FILE_FIRST << PAGE_SHIFT,
+							PAGES << PAGE_SHIFT, 0, 3, "/file", "" } };
 
-	assert_ok(space_new(&(struct pagetrail_space){ .name = "", .mapping_count = 2, .mappings = mappings }, &maps->space));
+	assert_ok(space_new(
+		&(struct pagetrail_space){ .name = "", .mapping_count = 2, .mappings = mappings },
+		&maps->space));
 	assert_ok(vec_push(&maps->regions, (struct region){ REGION_ANONYMOUS }));
 	assert_ok(vec_push(&maps->regions, (struct region){ REGION_FILE }));
 }
@@ -56,7 +59,8 @@ static void harvest_slice(struct model *model, uint64_t end)
 	slice_reset(slice);
 	slice->took_files = !model->cursor;
 	for (uint64_t page = 0; page < PAGES; page++) {
-		if (!model->is_set[page] || !(page >= FILE_FIRST ? slice->took_files : page >= model->cursor && page < end))
+		if (!model->is_set[page] ||
+		    !(page >= FILE_FIRST ? slice->took_files : page >= model->cursor && page < end))
 			continue;
 		assert_ok(pageset_add(&slice->found.accessed, page));
 		model->is_due[page] = !model->is_stale[page];
@@ -150,13 +154,17 @@ static void a_mapping_that_ends_stays_until_its_pages_are_in_a_snapshot(void **s
 	struct reading reading = { 0 };
 
 	map_two_regions(&before);
-	assert_ok(space_new(&(struct pagetrail_space){ .name = "", .mapping_count = 1, .mappings = before.space->mappings }, &after.space));
+	assert_ok(space_new(&(struct pagetrail_space){ .name = "",
+						       .mapping_count = 1,
+						       .mappings = before.space->mappings },
+			    &after.space));
 	assert_ok(pageset_add(&reading.accessed, FILE_FIRST + 7));
 	assert_ok(observation_add_look(observation, &before, &reading, LOOK_ALL));
 	reading_clear(&reading);
 	assert_ok(observation_add_look(observation, &after, &reading, LOOK_ALL));
 	assert_true(pageset_contains(&observation->current.accessed, FILE_FIRST + 7));
-	assert_string_equal(space_find(observation->space, (FILE_FIRST + 7) << PAGE_SHIFT)->path, "/file");
+	assert_string_equal(space_find(observation->space, (FILE_FIRST + 7) << PAGE_SHIFT)->path,
+			    "/file");
 	assert_ok(observation_turn(observation, false));
 	assert_ptr_equal(observation->space, after.space);
 	observation_free(observation);
@@ -176,7 +184,8 @@ static void a_plan_spreads_its_cost_evenly_over_its_span(void **state)
 	assert_ok(plan_add_pages(&plan, &pages, 200 * SLICE_COST_NS));
 	plan_set_times(&plan, SECOND, SECOND / plan_cost(&plan));
 	for (uint64_t now = SECOND, end; cursor < PAGES_END; cursor = end) {
-		double done = (double)pageset_count_range(&pages, 0, cursor) / (double)pageset_count(&pages);
+		double done = (double)pageset_count_range(&pages, 0, cursor) /
+			      (double)pageset_count(&pages);
 
 		end = plan_due_end(&plan, cursor, now, &now);
 		steps += end > cursor;
@@ -200,19 +209,25 @@ static void joined_ranges_cover_the_pages_and_no_other_kind(void **state)
 		for (uint64_t page = 0; page < PAGES; page++) {
 			if (!random_below(&seed, 1 + trial % 4))
 				assert_ok(pageset_add(&resident, page));
-			if (page < FILE_FIRST && pageset_contains(&resident, page) && !random_below(&seed, rarity))
+			if (page < FILE_FIRST && pageset_contains(&resident, page) &&
+			    !random_below(&seed, rarity))
 				assert_ok(pageset_add(&pages, page));
 		}
 		assert_ok(cold_joined_ranges(&maps, &pages, &resident, gap, &ranges));
 		vec_for_each(range, &ranges) {
-			assert_true(pageset_contains(&pages, range->first) && pageset_contains(&pages, range->end - 1));
-			assert_ok(pageset_add_run(&covered, range->first, range->end - range->first));
+			assert_true(pageset_contains(&pages, range->first) &&
+				    pageset_contains(&pages, range->end - 1));
+			assert_ok(
+				pageset_add_run(&covered, range->first, range->end - range->first));
 		}
 		/* Gaps are weighed in whole words, so part of a word at each end comes on top. */
 		for (uint64_t page = 0, idle = 0; page < PAGES; page++) {
-			idle = pageset_contains(&pages, page) || !pageset_contains(&covered, page) ? 0 : idle + pageset_contains(&resident, page);
+			idle = pageset_contains(&pages, page) || !pageset_contains(&covered, page)
+				       ? 0
+				       : idle + pageset_contains(&resident, page);
 			assert_true(idle <= gap + 126);
-			assert_true(pageset_contains(&covered, page) || !pageset_contains(&pages, page));
+			assert_true(pageset_contains(&covered, page) ||
+				    !pageset_contains(&pages, page));
 		}
 		free(resident.v);
 		free(pages.v);
@@ -244,7 +259,8 @@ static void spending_never_gets_ahead_of_the_rate(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(each_touch_is_in_the_snapshot_that_harvests_it_and_is_counted_once),
+		cmocka_unit_test(
+			each_touch_is_in_the_snapshot_that_harvests_it_and_is_counted_once),
 		cmocka_unit_test(a_mapping_that_ends_stays_until_its_pages_are_in_a_snapshot),
 		cmocka_unit_test(a_plan_spreads_its_cost_evenly_over_its_span),
 		cmocka_unit_test(joined_ranges_cover_the_pages_and_no_other_kind),

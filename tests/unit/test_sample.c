@@ -17,11 +17,16 @@
 static const struct pagetrail_space *one_mapping(uint64_t first, uint64_t pages, uint64_t offset,
 						 uint64_t inode)
 {
-	struct pagetrail_mapping mapping = { first * PAGE, (first + pages) * PAGE, offset * PAGE, 3, "", "" };
+	struct pagetrail_mapping mapping = {
+		first * PAGE, (first + pages) * PAGE, offset * PAGE, 3, "", ""
+	};
 	struct pagetrail_object object = { inode ? 8 : 0, inode };
 	const struct pagetrail_space *space;
 
-	assert_ok(space_new(&(struct pagetrail_space){ .name = "", .mapping_count = 1, .mappings = &mapping, .objects = &object }, &space));
+	assert_ok(space_new(
+		&(struct pagetrail_space){
+			.name = "", .mapping_count = 1, .mappings = &mapping, .objects = &object },
+		&space));
 	return space;
 }
 
@@ -34,11 +39,14 @@ static void each_block_has_one_page_and_the_list_agrees(void **state)
 		struct sample_rule rule = { sizes[i], i };
 		struct pageset listed = { 0 };
 
-		assert_ok(sample_list(rule, space, 0, HEAP_FIRST, HEAP_FIRST + HEAP_PAGES, &listed));
+		assert_ok(
+			sample_list(rule, space, 0, HEAP_FIRST, HEAP_FIRST + HEAP_PAGES, &listed));
 		for (uint64_t page = HEAP_FIRST; page < HEAP_FIRST + HEAP_PAGES; page++) {
-			assert_int_equal(pageset_contains(&listed, page), sample_contains(rule, space, page));
+			assert_int_equal(pageset_contains(&listed, page),
+					 sample_contains(rule, space, page));
 			if (page % sizes[i] == 0 && page + sizes[i] <= HEAP_FIRST + HEAP_PAGES)
-				assert_int_equal(pageset_count_range(&listed, page, page + sizes[i]), 1);
+				assert_int_equal(
+					pageset_count_range(&listed, page, page + sizes[i]), 1);
 		}
 		free(listed.v);
 	}
@@ -52,8 +60,10 @@ static void a_sparser_sample_lies_within_a_denser(void **state)
 			bool is_within = true;
 
 			for (uint64_t page = 0; page < 20000; page++)
-				is_within &= !sample_contains((struct sample_rule){ sparser, 5 }, NULL, page) ||
-					     sample_contains((struct sample_rule){ denser, 5 }, NULL, page);
+				is_within &= !sample_contains((struct sample_rule){ sparser, 5 },
+							      NULL, page) ||
+					     sample_contains((struct sample_rule){ denser, 5 },
+							     NULL, page);
 			assert_int_equal(sample_is_nested(denser, sparser), is_within);
 		}
 	}
@@ -89,7 +99,8 @@ static void no_stride_is_missed_and_the_margin_holds(void **state)
 			double count = 0;
 
 			for (uint64_t i = 0; i < 8000; i++)
-				count += sample_contains((struct sample_rule){ 32, seed }, NULL, seed + i * stride);
+				count += sample_contains((struct sample_rule){ 32, seed }, NULL,
+							 seed + i * stride);
 			assert_in_range(count, 250 * 0.7, 250 * 1.3);
 			covered += fabs(32 * count - 8000) <= sample_margin(32, count);
 		}
@@ -101,9 +112,12 @@ static void the_choice_is_the_densest_that_fits_and_can_be_trusted(void **state)
 {
 	for (uint64_t round = 0, seed = 3; round < 5000; round++) {
 		double bit = pow(10, 1 + 3 * random_unit(&seed));
-		struct prices prices = { .bit = bit, .interrupt = 3 * bit, .range = 6 * bit, .entry = 200, .lock = 40 };
+		struct prices prices = {
+			.bit = bit, .interrupt = 3 * bit, .range = 6 * bit, .entry = 200, .lock = 40
+		};
 		struct sampler sampler = { &prices, round % 2 };
-		double resident = pow(2, 8 + 20 * random_unit(&seed)), affordable = pow(10, 5 + 5 * random_unit(&seed));
+		double resident = pow(2, 8 + 20 * random_unit(&seed)),
+		       affordable = pow(10, 5 + 5 * random_unit(&seed));
 		struct demand demand = { resident, resident * pow(random_unit(&seed), 4) };
 		uint64_t chosen = sampler_choose(&sampler, &demand, 1, affordable);
 		double cost = sampler_cost_ns(&sampler, &demand, chosen);
@@ -114,11 +128,13 @@ static void the_choice_is_the_densest_that_fits_and_can_be_trusted(void **state)
 		assert_true(chosen == 1 || sampler_cost_ns(&sampler, &demand, 1) > affordable);
 		/* If it does not fit, nothing that can be trusted is much cheaper. */
 		assert_true(cost <= affordable ||
-			    sampler_cost_ns(&sampler, &demand, sampler_sparsest(&demand)) > 0.7 * cost);
+			    sampler_cost_ns(&sampler, &demand, sampler_sparsest(&demand)) >
+				    0.7 * cost);
 	}
 }
 
-/* Twelve snapshots of the heap's first (i + 1) * 1,000 pages. The sample doubles after every four. */
+/* Twelve snapshots of the heap's first (i + 1) * 1,000 pages. The sample doubles after every four.
+ */
 static struct u8s write_thinning_trace(bool is_whole)
 {
 	const struct pagetrail_space *space = one_mapping(HEAP_FIRST, HEAP_PAGES, 0, 0);
@@ -136,17 +152,27 @@ static struct u8s write_thinning_trace(bool is_whole)
 	assert_ok(writer_new(&file, &writer));
 	assert_ok(writer->begin(writer, &header));
 	for (uint64_t i = 0, tick = 0; i < 12; i++, tick += pageset_count(&set)) {
-		struct pagetrail_snapshot snapshot = { .index = i, .sample = 4 << i / 4, .interval_ns = SECOND,
-						       .observed_ns = SECOND - i, .cost = { SECOND + i, 10 * i, 20 * i, 30 * i } };
+		struct pagetrail_snapshot snapshot = { .index = i,
+						       .sample = 4 << i / 4,
+						       .interval_ns = SECOND,
+						       .observed_ns = SECOND - i,
+						       .cost = { SECOND + i, 10 * i, 20 * i,
+								 30 * i } };
 		struct pagetrail_process process = { space };
 
 		set.n = 0;
-		assert_ok(sample_list((struct sample_rule){ snapshot.sample, 9 }, space, 0, HEAP_FIRST,
-				      HEAP_FIRST + (i + 1) * 1000, &set));
+		assert_ok(sample_list((struct sample_rule){ snapshot.sample, 9 }, space, 0,
+				      HEAP_FIRST, HEAP_FIRST + (i + 1) * 1000, &set));
 		snapshot.accessed = process.accessed = pageset_count(&set);
 		snapshot.resident = process.resident = HEAP_PAGES / snapshot.sample;
-		assert_ok(writer_put_set(writer, &(struct pagetrail_batch){ .tick = tick, .span = snapshot.accessed,
-			.time_ns = (i + 1) * SECOND, .snapshot = &snapshot, .process_count = 1, .processes = &process }, &set));
+		assert_ok(writer_put_set(writer,
+					 &(struct pagetrail_batch){ .tick = tick,
+								    .span = snapshot.accessed,
+								    .time_ns = (i + 1) * SECOND,
+								    .snapshot = &snapshot,
+								    .process_count = 1,
+								    .processes = &process },
+					 &set));
 	}
 	assert_ok(is_whole ? writer->finish(writer) : writer_sync(writer));
 	assert_ok(vec_extend(&bytes, file.size));
@@ -182,9 +208,10 @@ static void assert_reads_as_its_sparsest(int fd)
 		assert_int_equal(batch.processes[0].accessed, at);
 		assert_int_equal(batch.snapshot->resident, HEAP_PAGES / 16);
 		assert_int_equal(batch.snapshot->observed_ns, SECOND - i);
-		assert_memory_equal(&batch.snapshot->cost,
-				    (&(struct pagetrail_cost){ SECOND + i, 10 * i, 20 * i, 30 * i }),
-				    sizeof(struct pagetrail_cost));
+		assert_memory_equal(
+			&batch.snapshot->cost,
+			(&(struct pagetrail_cost){ SECOND + i, 10 * i, 20 * i, 30 * i }),
+			sizeof(struct pagetrail_cost));
 	}
 	assert_int_equal(i, 12);
 	source_free(source);

@@ -70,12 +70,16 @@ def standard_error(values: list[float]) -> float:
     return statistics.stdev(values) / math.sqrt(len(values))
 
 
-def measure_pairs(bench: Bench, first: Service, second: Service, flags: str) -> tuple[list[float], list[Turn]]:
+def measure_pairs(
+    bench: Bench, first: Service, second: Service, flags: str
+) -> tuple[list[float], list[Turn]]:
     """Each copy is traced in turn, so that any difference between them cancels."""
     losses: list[float] = []
     turns: list[Turn] = []
     while len(losses) < PAIRS_MIN or (len(losses) < PAIRS_MAX and standard_error(losses) > ERROR_WANTED):
-        a, b = (take_turn(bench, *pair, flags, SETTINGS[flags]) for pair in ((first, second), (second, first)))
+        a, b = (
+            take_turn(bench, *pair, flags, SETTINGS[flags]) for pair in ((first, second), (second, first))
+        )
         losses.append((1 - math.sqrt(a.speed * b.speed)) * (a.busy + b.busy) / 2)
         turns += [a, b]
     return losses, turns
@@ -154,7 +158,9 @@ def large_targets(bench: Bench) -> None:
             flags: list[Word] = ["--sample", "auto", "--max-overhead", 1, "-d", "90s"]
             bench.run("record", "-p", target.pin(cpu).pid, "-fo", trace, *flags)
         info = bench.json("info", trace)
-        times = sorted({int(line.split(",")[1]) for line in bench.run("export", trace, "--to", "csv").split()[1:]})
+        times = sorted(
+            {int(line.split(",")[1]) for line in bench.run("export", trace, "--to", "csv").split()[1:]}
+        )
         # The first snapshot's cost includes the first clear, and the last clears nothing.
         steady = bench.json("info", trace, "--start", f"{times[0] + 1}ns", "--end", f"{times[-1]}ns")
         overhead = steady["target_overhead"] + steady["recorder_overhead"]

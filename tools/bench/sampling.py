@@ -11,7 +11,7 @@ import services
 from common import Bench, Word, listed, measure, row, table
 from services import SQLITE_ROWS, Service
 
-SAMPLE_PAGES, SEEDS, SIZES = (8000, 2000), 12, 7
+SAMPLE_PAGES, SEEDS, SIZES = (8000, 2000), 40, 7
 DAY_OF_SNAPSHOTS = 8640
 
 
@@ -27,14 +27,19 @@ class Errors:
 
     def cells(self) -> list[str]:
         worst_tenth = statistics.quantiles(self.relative, n=10)[-1]
-        return [f"{statistics.median(self.relative):.1%}, {worst_tenth:.1%}", f"{statistics.mean(self.covered):.0%}"]
+        return [
+            f"{statistics.median(self.relative):.1%}, {worst_tenth:.1%}",
+            f"{statistics.mean(self.covered):.0%}",
+        ]
 
 
 @contextlib.contextmanager
 def xz(bench: Bench) -> Iterator[Service]:
     """xz -8 on this machine's libraries."""
     with (
-        subprocess.Popen(["tar", "cf", "-", "/usr/lib"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as tar,
+        subprocess.Popen(
+            ["tar", "cf", "-", "/usr/lib"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as tar,
         subprocess.Popen(["xz", "-8", "-T1"], stdin=tar.stdout, stdout=subprocess.DEVNULL) as process,
     ):
         try:
@@ -54,7 +59,9 @@ def compare(bench: Bench, trace: Path, one_in: int) -> tuple[Errors, Errors]:
         sample: list[Word] = ["--sample", one_in, "--sample-seed", seed]
         report = bench.json("report", trace, *sample)
         for made, real in zip(bench.json("sim", trace, *sizes, *sample), true_rows):
-            refaults.add(made["faults"] - report["trace"]["pages"], made["faults_margin"], real["faults"] - high)
+            refaults.add(
+                made["faults"] - report["trace"]["pages"], made["faults_margin"], real["faults"] - high
+            )
         for made, real in zip(report["working_set"], whole["working_set"]):
             sets.add(made["median_pages"], made["margin_pages"], real["median_pages"])
     return refaults, sets

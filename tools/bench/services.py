@@ -43,7 +43,9 @@ class Service:
 
 def thread_seconds(pid: int) -> float:
     """The scheduler's own count, which is in nanoseconds where /proc/PID/stat has ticks."""
-    return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
+    return (
+        sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
+    )
 
 
 def line_counter(path: Path) -> Callable[[], float]:

@@ -6,9 +6,9 @@
  *   synthesize terabyte SNAPSHOTS N      a recording of one page in N of 1 TiB
  *
  * The terabyte has a snapshot every 10 s, which touches a page at a fraction x of
- * the way up its heap with probability (1 - x)^4. The other recording has a snapshot every 100 ms and 10,000 resident pages. Its
- * stack's 10 pages are always touched. In turns of 300 snapshots, so are the
- * heap's first 100 pages, then its next 400, then its next 200.
+ * the way up its heap with probability (1 - x)^4. The other recording has a snapshot every 100 ms
+ * and 10,000 resident pages. Its stack's 10 pages are always touched. In turns of 300 snapshots, so
+ * are the heap's first 100 pages, then its next 400, then its next 200.
  */
 #include "base/random.h"
 #include "model/distribution.h"
@@ -128,13 +128,19 @@ static int write_phases(struct recording *recording, uint64_t snapshots, uint64_
 	return first->finish(first);
 }
 
-static int write_skewed(struct recording *recording, uint64_t index, uint64_t one_in, uint64_t *seed)
+static int write_skewed(struct recording *recording, uint64_t index, uint64_t one_in,
+			uint64_t *seed)
 {
 	uint64_t resident = recording->keys.n, accessed;
-	struct pagetrail_snapshot snapshot = { .index = index, .interval_ns = 10 * SECOND, .resident = resident, .sample = one_in };
+	struct pagetrail_snapshot snapshot = {
+		.index = index, .interval_ns = 10 * SECOND, .resident = resident, .sample = one_in
+	};
 	struct pagetrail_process process = { recording->space, 0, resident };
-	struct pagetrail_batch batch = { .tick = recording->tick, .time_ns = (index + 1) * 10 * SECOND,
-					 .snapshot = &snapshot, .process_count = 1, .processes = &process };
+	struct pagetrail_batch batch = { .tick = recording->tick,
+					 .time_ns = (index + 1) * 10 * SECOND,
+					 .snapshot = &snapshot,
+					 .process_count = 1,
+					 .processes = &process };
 
 	recording->set.n = 0;
 	for (size_t i = 0; i < resident; i++)
@@ -148,15 +154,21 @@ static int write_skewed(struct recording *recording, uint64_t index, uint64_t on
 
 static int write_terabyte(struct recording *recording, uint64_t snapshots, uint64_t one_in)
 {
-	static const struct pagetrail_mapping heap = { HEAP * 4096, HEAP * 4096 + 1024 * GIB, 0,
-						       PAGETRAIL_READ | PAGETRAIL_WRITE, "[heap]", "" };
+	static const struct pagetrail_mapping heap = {
+		HEAP * 4096, HEAP * 4096 + 1024 * GIB,
+		0,	     PAGETRAIL_READ | PAGETRAIL_WRITE,
+		"[heap]",    ""
+	};
 	struct trace_header header = recording_header(10 * SECOND);
 	uint64_t seed = 1;
 
 	header.sample = one_in;
-	TRY(space_new(&(struct pagetrail_space){ .pid = 42, .name = "terabyte", .mapping_count = 1, .mappings = &heap },
-		      &recording->space));
-	TRY(sample_list((struct sample_rule){ one_in }, recording->space, 0, heap.start / 4096, heap.end / 4096, &recording->set));
+	TRY(space_new(
+		&(struct pagetrail_space){
+			.pid = 42, .name = "terabyte", .mapping_count = 1, .mappings = &heap },
+		&recording->space));
+	TRY(sample_list((struct sample_rule){ one_in }, recording->space, 0, heap.start / 4096,
+			heap.end / 4096, &recording->set));
 	TRY(pageset_to_keys(&recording->set, &recording->keys));
 	TRY(recording->writer->begin(recording->writer, &header));
 	for (uint64_t index = 0; index < snapshots; index++)

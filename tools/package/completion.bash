@@ -8,6 +8,7 @@ _pagetrail() {
 	case ${COMP_WORDS[COMP_CWORD - 1]} in
 	--backend) choices='auto kmod bpf' ;;
 	--clear) choices='auto cold refs' ;;
+	--sample) choices='auto' ;;
 	--order) choices='stride random linear' ;;
 	--kind) choices='lru-stack a0 irm wf' ;;
 	--policy) choices='lru opt fifo clock clock0 segq ws sws pff' ;;
