@@ -33,6 +33,13 @@ static inline void recency_touch(struct recency *recency, uint32_t item)
 	recency->last.v[item] = recency->head++;
 }
 
+/* The item must be present. */
+static inline void recency_remove(struct recency *recency, uint32_t item)
+{
+	recency->last.v[item] = 0;
+	recency->count--;
+}
+
 /* There must be one. */
 static inline uint32_t recency_oldest(struct recency *recency)
 {

@@ -75,7 +75,8 @@ void advise_on_sparse_recording(const struct recording *recording,
 	if (recording->options->command && recording->options->sample != SAMPLE_AUTO)
 		advise_on_small_sample(recording->roster.rule.one_in,
 				       (double)totals->peak_resident);
-	if (!totals_are_sparse(totals) || recording->max_overhead <= 0)
+	if (!totals_are_sparse(totals) || recording->max_overhead <= 0 ||
+	    length < (double)recording->round.interval_ns)
 		return;
 	needed = MAX(needed, 1.25 * recording->max_overhead * length);
 	if (needed <= length)

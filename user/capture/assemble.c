@@ -1,6 +1,8 @@
 #include "capture/assemble.h"
 
 #include "base/sort.h"
+#include "capture/census.h"
+#include "capture/surge.h"
 
 static int add_pages(const struct observation *observation, struct capture *capture)
 {
@@ -23,8 +25,16 @@ static int add_pages(const struct observation *observation, struct capture *capt
 static int add_observation(struct observation *observation, struct capture *capture)
 {
 	struct pagetrail_snapshot *snapshot = &capture->batch.snapshot;
+	const struct pagetrail_space *space = observation->space;
 	size_t huge_before = capture->batch.huge.n;
 
+	if (!observation->has_ended) {
+		const struct pagetrail_space *before = observation->residency.published;
+
+		TRY(residency_publish(&observation->residency, observation->space, &space));
+		capture->space_bytes +=
+			space == before ? 0 : space->extent_count * sizeof(*space->extents);
+	}
 	TRY(add_pages(observation, capture));
 	TRY(pageset_update(&observation->unknown, SET_DIFFERENCE, &observation->current.accessed));
 	observation->touched = pageset_count(&observation->current.accessed);
@@ -35,9 +45,9 @@ static int add_observation(struct observation *observation, struct capture *capt
 	snapshot->flags |= observation->is_unflushed ? PAGETRAIL_UNFLUSHED : 0;
 	snapshot->flags |=
 		observation->is_partial && observation->unknown.n ? PAGETRAIL_PARTIAL : 0;
-	return processes_add(&capture->batch.processes,
-			     (struct pagetrail_process){ observation->space, observation->touched,
-							 observation->resident });
+	return processes_add(
+		&capture->batch.processes,
+		(struct pagetrail_process){ space, observation->touched, observation->resident });
 }
 
 /* Processes that ended may never have been there together, so only the largest can add to the
@@ -92,13 +102,14 @@ int assemble_snapshot(struct roster *roster, struct meter *meter, bool is_last,
 	struct observations *observations = &roster->observations;
 	struct pagetrail_batch listed;
 
+	TRY(census_take(roster, is_last));
 	if (observations->n)
 		qsort(observations->v, observations->n, sizeof(*observations->v), compare_spaces);
 	vec_for_each(each, observations) {
 		struct observation *observation = *each;
 		bool ends = is_last || observation->has_ended;
 
-		if (!ends && (!observation->was_harvested || observation->is_baseline))
+		if (!ends && !observation_is_due(observation))
 			continue;
 		meter_settle_bits(meter, observation_take_resets(observation, ends),
 				  observation->charged_before_ns +
@@ -112,6 +123,7 @@ int assemble_snapshot(struct roster *roster, struct meter *meter, bool is_last,
 		if ((*target)->backend)
 			meter_count_target_cpu(meter, *target);
 	count_resident(observations, capture);
+	capture->batch.snapshot.surge = surge_take(roster);
 	capture->batch.snapshot.sample = roster->rule.one_in;
 	listed = held_batch_view(&capture->batch);
 	return turn_all(roster, &listed);

@@ -54,13 +54,14 @@ struct slice {
 	double hot_share;      /* of the set bits, those that the target is likely to set again */
 
 	/* Results. */
-	uint64_t next;		 /* where the round goes on; it may not have moved */
-	uint64_t wanted_ns;	 /* the cost of a whole clear that awaits more credit, or 0 */
-	struct reading found;	 /* its resident_pages add up, over a round, to the total */
-	struct pageset left_set; /* the found pages whose bit is still set */
-	uint64_t whole_pages;	 /* the found pages that only a whole clear can take */
-	bool took_files;	 /* so file pages past `next` are done with for this round too */
-	bool took_all;		 /* so pages before the scope have been harvested again */
+	uint64_t next;	      /* where the round goes on; it may not have moved */
+	uint64_t wanted_ns;   /* the cost of a whole clear that awaits more credit, or 0 */
+	struct reading found; /* its resident_pages add up, over a round, to the total */
+	const struct pageset *resident; /* has those up to `next`; it lasts until the next call */
+	struct pageset left_set;	/* the found pages whose bit is still set */
+	uint64_t whole_pages;		/* the found pages that only a whole clear can take */
+	bool took_files; /* so file pages past `next` are done with for this round too */
+	bool took_all;	 /* so pages before the scope have been harvested again */
 	struct effort effort;
 	uint64_t blind_ns;
 	uint64_t stall_ns; /* the longest single hold of the target's mmap lock for writing */
@@ -83,6 +84,7 @@ struct backend {
 struct backend_type {
 	const char *name;
 	bool clears_any_page; /* singly, with one flush for them all */
+	bool reads_resident;  /* even without a sample, readings list the resident pages */
 	bool wants_peek;      /* a look soon after each harvest is worth its cost */
 	int (*open)(const struct backend_options *options, struct backend **backend);
 	void (*close)(struct backend *backend);

@@ -7,6 +7,7 @@
 #include <linux/capability.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/sysinfo.h>
 #include <unistd.h>
 
 #define PAGEMAP_SOFT_DIRTY (UINT64_C(1) << 55)
@@ -93,4 +94,11 @@ struct kernel_facts kernel_probe(void)
 		.lists_children = access("/proc/thread-self/children", F_OK) == 0,
 		.can_drain = kernel_drain_lru(),
 	};
+}
+
+bool kernel_has_swap(void)
+{
+	struct sysinfo system;
+
+	return sysinfo(&system) == 0 && system.totalswap > 0;
 }

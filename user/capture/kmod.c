@@ -175,6 +175,8 @@ static int walk_sample(struct walk *walk)
 	TRY(call(walk, PAGETRAIL_IOC_SAMPLE, &request));
 	for (const struct pagetrail_table *table = tables; table < tables + request.done; table++) {
 		walk->reading->resident_pages += count_in_table(table->resident);
+		TRY(table_add_bits(&walk->reading->resident, table->address >> PAGE_SHIFT,
+				   table->resident));
 		if (count_in_table(table->accessed))
 			TRY(add_accessed(walk, table->address, table->huge_pages, table->accessed));
 		walk->scope.first = (table->address >> PAGE_SHIFT) + TABLE_PAGES;
@@ -237,6 +239,7 @@ static int harvest(struct backend *backend, struct target *target, struct slice 
 
 	TRY(run_walk(&walk));
 	slice->next = walk.scope.first;
+	slice->resident = &slice->found.resident;
 	slice->effort = (struct effort){ .bits = walk.bits,
 					 .interrupts = walk.flushes,
 					 .flushes = walk.flushes };

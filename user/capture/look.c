@@ -1,6 +1,7 @@
 #include "capture/look.h"
 
 #include "base/clock.h"
+#include "capture/surge.h"
 
 struct looking {
 	struct roster *roster;
@@ -85,6 +86,7 @@ int look_between_harvests(struct roster *roster, double share)
 		TRY(roster_visit(roster, *target, is_young || now_ns() >= (*target)->look_due_ns,
 				 look_between, &looking));
 	}
+	surge_watch(roster);
 	return 0;
 }
 

@@ -116,6 +116,8 @@ static int submit_snapshot(struct loop *loop, uint64_t taken_ns, bool is_last,
 	/* A target that is part way through its exit would look idle. */
 	if (!batch->processes.n && !recording->roster.cgroup)
 		return 0;
+	TRY(counters_read(&recording->counters, &recording->roster, is_last,
+			  &batch->snapshot.counters));
 	meter_read(&recording->meter, taken_ns, &batch->snapshot);
 	batch->has_snapshot = true;
 	batch->snapshot.index = recording->snapshot++;
@@ -351,7 +353,11 @@ static int begin_baseline(struct loop *loop)
 	loop->round->deadline_ns =
 		options->duration_ns ? start + BASELINE_WAIT_MAX + options->duration_ns : NEVER;
 	plan_looks(loop, start + BASELINE_WAIT_MAX);
-	return round_begin_baseline(loop->round, MIN(loop->round->interval_ns, BASELINE_WAIT_MAX));
+	meter_count_recorder(&recording->meter);
+	TRY(round_begin_baseline(loop->round, MIN(loop->round->interval_ns, BASELINE_WAIT_MAX)));
+	/* The last look costs as much as this first one, and cannot wait for the budget. */
+	budget_charge(loop->budget, (double)meter_count_recorder(&recording->meter));
+	return 0;
 }
 
 /* The last stretch counts if it is half an interval, or all that there is. It clears nothing. */
@@ -401,6 +407,10 @@ int run_recording(struct recording *recording)
 		TRY(begin_baseline(&loop));
 	}
 	recording->roster.is_starting = false;
+	/* Counts of events start from here. */
+	TRY(counters_read(&recording->counters, &recording->roster, true,
+			  &(struct pagetrail_counters){ 0 }));
+	recording->counters.due_ns = 0;
 	for (uint64_t wake; awake && now_ns() < loop.end_ns;) {
 		TRY(advance(&loop, &wake));
 		TRY(awake = wait_until(recording, MIN(wake, loop.end_ns)));

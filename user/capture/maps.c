@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <linux/magic.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <sys/vfs.h>
@@ -13,11 +14,12 @@
 
 #define HUGE_PAGE_BYTES (PAGETRAIL_HUGE_PAGES * PAGE_BYTES)
 #define PATH_LENGTH_MAX 8192
+#define SYSTEM_V_INODE (UINT64_C(1) << 62)
 
 struct scan {
 	int directory;
 	const struct maps *old;
-	struct text text;
+	struct text text, mounts;
 	struct mappings mappings;
 	struct regions regions;
 	VEC(char *) build_ids;
@@ -87,6 +89,34 @@ static bool is_hugetlb(const struct scan *scan, const struct pagetrail_mapping *
 	return found;
 }
 
+/* The kernel's own mount for shared memory, which is in no list of mounts. */
+static uint64_t shared_memory_device(void)
+{
+	static uint64_t device;
+	struct stat status;
+	int fd = device ? -1 : memfd_create("pagetrail", MFD_CLOEXEC);
+
+	if (fd >= 0 && fstat(fd, &status) == 0)
+		device = status.st_dev;
+	close_if_open(&fd);
+	return device;
+}
+
+/* Asking the file itself could wait for a server that is stopped, as FUSE's can be. */
+static bool is_in_memory(struct scan *scan, uint64_t device)
+{
+	char wanted[32], *line, *type;
+
+	if (major(device) || device == shared_memory_device())
+		return !major(device);
+	if (!scan->mounts.n && read_text(scan->directory, "mountinfo", &scan->mounts) < 0)
+		return false;
+	snprintf(wanted, sizeof(wanted), " 0:%u /", minor(device));
+	line = strstr(scan->mounts.v, wanted);
+	type = line ? strstr(line, " - ") : NULL;
+	return type && (!strncmp(type, " - tmpfs ", 9) || !strncmp(type, " - ramfs ", 9));
+}
+
 static int read_build_id(struct scan *scan, struct pagetrail_mapping *mapping, uint64_t inode)
 {
 	int fd = open_mapped_file(scan, mapping, inode);
@@ -100,30 +130,46 @@ static int read_build_id(struct scan *scan, struct pagetrail_mapping *mapping, u
 	return mapping->build_id ? 0 : fail_memory();
 }
 
+/* A private mapping of /dev/zero is anonymous memory, but for its name. */
+static bool is_anonymous(const struct pagetrail_mapping *mapping,
+			 const struct pagetrail_object *object)
+{
+	if (mapping->permissions & PAGETRAIL_SHARED)
+		return !object->inode && *mapping->path != '/';
+	return (!object->inode && *mapping->path != '/') || !strcmp(mapping->path, "/dev/zero");
+}
+
 static int describe(struct scan *scan, struct pagetrail_mapping *mapping,
-		    struct pagetrail_object object, struct region *region)
+		    struct pagetrail_object *object, struct region *region)
 {
 	const struct pagetrail_space *old = scan->old->space;
 	const struct pagetrail_mapping *before = old ? space_find(old, mapping->start) : NULL;
+	uint64_t inode = object->inode;
 
-	if (!object.inode && *mapping->path != '/') {
+	if (is_anonymous(mapping, object)) {
+		*object = (struct pagetrail_object){ 0 };
 		region->kind =
 			!strncmp(mapping->path, "[v", 2) || !strcmp(mapping->path, "[uprobes]")
 				? REGION_KERNEL
 				: REGION_ANONYMOUS;
 		return 0;
 	}
-	if (before && old->objects[before - old->mappings].inode == object.inode &&
+	/* The inode number of a System V segment is its id, which another object's can equal. */
+	if (!strncmp(mapping->path, "/SYSV", 5) && object->device == shared_memory_device())
+		object->inode |= SYSTEM_V_INODE;
+	if (before && old->objects[before - old->mappings].inode == object->inode &&
 	    before->permissions == mapping->permissions && !strcmp(before->path, mapping->path)) {
 		region->kind = scan->old->regions.v[before - old->mappings].kind;
+		object->kind = old->objects[before - old->mappings].kind;
 		mapping->build_id = before->build_id;
 		return 0;
 	}
-	region->kind = !major(object.device) && is_hugetlb(scan, mapping, object.inode)
-			       ? REGION_HUGETLB
-			       : REGION_FILE;
-	return mapping->permissions & PAGETRAIL_EXECUTE ? read_build_id(scan, mapping, object.inode)
-							: 0;
+	region->kind = !major(object->device) && is_hugetlb(scan, mapping, inode) ? REGION_HUGETLB
+										  : REGION_FILE;
+	object->kind = region->kind == REGION_HUGETLB || is_in_memory(scan, object->device)
+			       ? PAGETRAIL_SHARED_MEMORY
+			       : PAGETRAIL_FILE;
+	return mapping->permissions & PAGETRAIL_EXECUTE ? read_build_id(scan, mapping, inode) : 0;
 }
 
 /* Only code is opened. The other segments of a binary lie on either side of it. */
@@ -149,7 +195,7 @@ static int parse_all(struct scan *scan)
 	     line = strtok_r(NULL, "\n", &rest)) {
 		struct pagetrail_mapping mapping;
 		struct region region = { 0 };
-		struct pagetrail_object object;
+		struct pagetrail_object object = { 0 };
 		bool is_sound = parse_line(line, &mapping, &object);
 
 		/* The file is not read in one piece, so a changing mapping can overlap the last. */
@@ -157,7 +203,7 @@ static int parse_all(struct scan *scan)
 		if (!is_sound || mapping.end <= mapping.start || (int64_t)mapping.start < 0)
 			continue;
 		floor = mapping.end;
-		TRY(describe(scan, &mapping, object, &region));
+		TRY(describe(scan, &mapping, &object, &region));
 		TRY(mappings_add(&scan->mappings, mapping, object));
 		TRY(vec_push(&scan->regions, region));
 	}
@@ -203,6 +249,7 @@ int maps_refresh(struct maps *maps, int directory, const struct pagetrail_space 
 		free(*id);
 	free(scan.build_ids.v);
 	free(scan.text.v);
+	free(scan.mounts.v);
 	mappings_free(&scan.mappings);
 	free(scan.regions.v);
 	return error == -ENOENT ? -ESRCH : error;

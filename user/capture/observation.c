@@ -112,7 +112,9 @@ static void end_harvest(struct observation *observation, const struct slice *sli
 {
 	observation->resident = observation->resident_so_far;
 	observation->whole_pages = observation->whole_pages_so_far;
-	observation->was_harvested = true;
+	SWAP(observation->residency.seen, observation->residency.coming);
+	observation->residency.coming.n = 0;
+	observation->was_harvested = observation->residency.is_seen = true;
 	observation->is_partial &= slice->avoids_whole;
 	observation->next_is_unflushed = slice->is_unflushed;
 	replace_space(&observation->settled, observation->latest);
@@ -132,6 +134,8 @@ int observation_add_slice(struct observation *observation, const struct maps *ma
 	TRY(add_unknown(observation, &slice->left_set, &observation->stale));
 	TRY(pageset_update(&observation->left_set, SET_UNION, &slice->left_set));
 	TRY(add_pages(&observation->current, &found->accessed, &observation->stale, &found->huge));
+	TRY(pageset_add_range(&observation->residency.coming, slice->resident, slice->scope.first,
+			      slice->next));
 	if (slice->took_all)
 		TRY(observation_close(observation));
 	observation->cursor = slice->next;
@@ -185,6 +189,10 @@ int observation_add_look(struct observation *observation, const struct maps *map
 	TRY(follow_mappings(observation, maps));
 	error = sort_look(observation, maps, reading, &behind, kind == LOOK_LAST);
 	free(behind.v);
+	if (kind == LOOK_LAST) {
+		SWAP(observation->residency.seen, reading->resident);
+		observation->residency.is_seen = true;
+	}
 	if (kind >= LOOK_ALL)
 		observation->resident = reading->resident_pages;
 	if (observation->is_baseline && kind != LOOK_LAST && !observation->current.accessed.n &&
@@ -216,9 +224,15 @@ static int keep_sampled(struct pageset *set, const struct pagetrail_space *space
 int observation_thin(struct observation *observation, struct sample_rule rule, uint64_t factor,
 		     const struct pageset *pages)
 {
-	struct pageset *sets[] = { &observation->current.accessed, &observation->next.accessed,
-				   &observation->stale, &observation->left_set,
-				   &observation->unknown };
+	struct pageset *sets[] = { &observation->current.accessed,
+				   &observation->next.accessed,
+				   &observation->stale,
+				   &observation->left_set,
+				   &observation->unknown,
+				   &observation->residency.coming,
+				   &observation->residency.seen,
+				   &observation->residency.resident,
+				   &observation->residency.swapped };
 	uint64_t *counts[] = { &observation->resident,
 			       &observation->resident_so_far,
 			       &observation->previous_resident,
@@ -235,6 +249,7 @@ int observation_thin(struct observation *observation, struct sample_rule rule, u
 	for (size_t i = 0; i < ARRAY_SIZE(counts); i++)
 		*counts[i] = (*counts[i] + factor / 2) / factor;
 	observation->bits_per_sampled *= (double)factor;
+	observation->residency.has_changed = observation->residency.was_thinned = true;
 	return 0;
 }
 
@@ -326,6 +341,7 @@ void observation_free(struct observation *observation)
 	space_release(observation->space);
 	space_release(observation->latest);
 	space_release(observation->settled);
+	residency_free(&observation->residency);
 	reading_free(&observation->current);
 	reading_free(&observation->next);
 	free(observation->stale.v);

@@ -10,7 +10,7 @@
 #define CAPTURE_OBSERVATION_H
 
 #include "capture/backend.h"
-#include "capture/maps.h"
+#include "capture/residency.h"
 #include "trace/sample.h"
 
 /* Counts are of pages in the sample. */
@@ -20,6 +20,7 @@ struct observation {
 	const struct pagetrail_space *space, *latest;
 	const struct pagetrail_space *settled; /* as it was when its last round ended */
 
+	struct residency residency;
 	struct reading current, next;
 	struct pageset stale;	 /* ahead of the cursor, pages whose set bit says nothing */
 	struct pageset left_set; /* and behind it */
@@ -51,6 +52,12 @@ struct observation {
 struct observations {
 	VEC_MEMBERS(struct observation *);
 };
+
+/* Whether the round that has just ended gives it a place in the snapshot. */
+static inline bool observation_is_due(const struct observation *observation)
+{
+	return observation->was_harvested && !observation->is_baseline;
+}
 
 /* All of these take the mappings as they were at the reading, and may consume it. */
 /* Notes that the bits in a reading of everything date from before the recording. */

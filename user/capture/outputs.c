@@ -20,7 +20,7 @@ static struct trace_header new_header(const struct recording *recording)
 	header.bit_price_ns = llround(recording->roster.backend->prices.bit);
 	header.other_clearers = (kernel_runs_damon() ? CLEARER_DAMON : 0) |
 				(kernel_has_mglru() ? CLEARER_MGLRU : 0);
-	header.has_snapshots = header.has_time = header.has_processes = true;
+	header.has_snapshots = header.has_time = header.has_processes = header.has_residency = true;
 	header.time_unit_ns = MICROSECOND;
 	header.interval_ns = recording->options->backend.interval_ns;
 	header.start_unix_ns = clock_ns(CLOCK_REALTIME);

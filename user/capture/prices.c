@@ -33,8 +33,10 @@ struct listener {
 /* Medians, since any one trial may be preempted. */
 static double median(uint64_t *values, size_t count)
 {
+	size_t middle = count / 2;
+
 	sort_u64(values, count);
-	return (double)values[count / 2];
+	return (double)values[middle];
 }
 
 static uint64_t time_touches(const volatile char *pages, size_t count)

@@ -4,7 +4,7 @@
 #define PROBE_PAGES_MAX 256
 /* A probe is at most one page in this many, and costs at most this long's budget. */
 #define PROBE_ONE_IN_MIN 64
-#define PROBE_TIME (3 * SECOND / 2)
+#define PROBE_TIME (1500 * MILLISECOND)
 
 struct start {
 	struct meter *meter;

@@ -126,6 +126,14 @@ int read_threads(int directory, struct u64s *threads)
 	return error;
 }
 
+uint64_t find_counter(const struct text *text, const char *key)
+{
+	for (const char *line = text->v; line; line = strchr(line, '\n'), line += !!line)
+		if (!strncmp(line, key, strlen(key)))
+			return strtoull(line + strlen(key), NULL, 10);
+	return 0;
+}
+
 uint64_t read_status(int directory, const char *key, int base)
 {
 	struct text text = { 0 };

@@ -34,6 +34,8 @@ int read_stat(int directory, struct proc_stat *stat);
 int read_pids(int directory, const char *path, struct u64s *pids);
 /* Appends the process's thread ids. */
 int read_threads(int directory, struct u64s *threads);
+/* The decimal number after `key` at the start of some line, or 0. */
+uint64_t find_counter(const struct text *text, const char *key);
 /* A number from the line of /proc/PID/status that starts with `key`, or 0. */
 uint64_t read_status(int directory, const char *key, int base);
 int open_proc(pid_t pid);

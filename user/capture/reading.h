@@ -14,8 +14,8 @@ struct reading {
 	struct pageset accessed;
 	struct pageset huge; /* the accessed huge pages, in units of TABLE_PAGES */
 	uint64_t resident_pages;
+	struct pageset resident; /* see reads_resident */
 	/* Only eBPF fills these. */
-	struct pageset resident;
 	struct pageset read_only, special; /* of the accessed pages */
 	uint64_t entries;		   /* resident, counting a huge page once */
 };

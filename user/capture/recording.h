@@ -2,6 +2,7 @@
 #ifndef CAPTURE_RECORDING_H
 #define CAPTURE_RECORDING_H
 
+#include "capture/counters.h"
 #include "capture/recorder.h"
 #include "capture/round.h"
 #include "capture/sampler.h"
@@ -19,6 +20,7 @@ struct recording {
 	struct schedule schedule;
 	struct meter meter;
 	struct round round;
+	struct counter_reader counters;
 
 	int signal_fd;
 	sigset_t original_mask;

@@ -29,6 +29,7 @@ int roster_add(struct roster *roster, pid_t pid, bool needs_baseline)
 	TRY(vec_reserve(&roster->targets, roster->targets.n + 1));
 	TRY(target_open(pid, &target));
 	target->needs_baseline = needs_baseline;
+	target->started_in_recording = !needs_baseline;
 	roster->targets.v[roster->targets.n++] = target;
 	return 0;
 }
@@ -65,6 +66,7 @@ static int add_found(struct roster *roster, pid_t pid, bool from_cgroup)
 	target->from_cgroup = from_cgroup;
 	target->needs_baseline = !roster->adopts_orphans &&
 				 (!roster->begun || target->stat.start_time < roster->begun);
+	target->started_in_recording = !target->needs_baseline;
 	return 0;
 }
 

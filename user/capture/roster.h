@@ -10,6 +10,9 @@ struct roster {
 	const char *cgroup;
 	bool adopts_orphans; /* our own children are descendants of the command */
 	uint32_t next_space;
+	uint64_t shares_used;
+	uint64_t anonymous,
+		peak_anonymous; /* pages, as surge_watch() last saw them, and at the most */
 	struct backend *backend;
 	struct sample_rule rule;
 

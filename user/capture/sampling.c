@@ -1,6 +1,5 @@
 /* A recording's sample: whether it can have one, and how sparse it is. */
 #include "base/clock.h"
-#include "base/units.h"
 #include "capture/recording.h"
 
 /* A first clear that is paid for in this time, whatever is in use, needs no probe. */
@@ -236,10 +235,10 @@ static void tell_of_whole_clears(struct recording *recording)
 		return;
 	recording->told_of_whole_clears = true;
 	impose_budget(recording);
-	notice("eBPF can clear %s of the memory in use only all at once, as it is shared, locked "
+	notice("eBPF can clear most of the memory in use only all at once, as it is shared, locked "
 	       "or a file's, so a sample saves little and the interval is stretched to keep within "
 	       "%g%%; the kernel module can sample any page",
-	       show_bytes(demand->whole * PAGE_BYTES).text, 100 * recording->max_overhead);
+	       100 * recording->max_overhead);
 }
 
 int sampling_follow(struct recording *recording)

@@ -44,6 +44,7 @@ static int new_target(pid_t pid, struct target **target)
 				    .directory = -1,
 				    .lock = -1,
 				    .thread_directory = -1,
+				    .pagemap = -1,
 				    .handle = -1 };
 	return 0;
 }
@@ -179,6 +180,11 @@ bool target_update(struct target *target)
 	return alive;
 }
 
+bool target_is_related(const struct target *a, const struct target *b)
+{
+	return a->code == b->code && a->stack == b->stack;
+}
+
 bool target_shares_memory(const struct target *a, const struct target *b)
 {
 	return a->stat.stack == b->stat.stack &&
@@ -198,7 +204,9 @@ int target_attach(struct target *target, struct backend *backend, struct observa
 					      .counted_cpu_ns = target->stat.cpu_ns };
 	target->code = target->stat.code;
 	target->stack = target->stat.stack;
-	error = backend->type->attach(backend, target);
+	target->pagemap = openat(target->thread_directory, "pagemap", O_RDONLY | O_CLOEXEC);
+	error = target->pagemap < 0 ? target_fail(target, negative(errno), "open the page map")
+				    : backend->type->attach(backend, target);
 	/* A backend may go by number, which is safe only if the process outlived the call. */
 	if (!error && target_has_exited(target))
 		error = -ESRCH;
@@ -219,6 +227,9 @@ void target_detach(struct target *target)
 	target->plan.n = target->next_plan.n = target->look_due_ns = 0;
 	watched_free(&target->sample);
 	target->backend = NULL;
+	target->knows_shares = false;
+	target->footprint = (struct footprint){ 0 };
+	close_if_open(&target->pagemap);
 	close_if_open(&target->handle);
 	maps_free(&target->maps);
 }

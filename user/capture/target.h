@@ -14,6 +14,13 @@ struct activity {
 	uint64_t counted_cpu_ns; /* its CPU time that some snapshot has counted */
 };
 
+/* The kernel's counts of its pages, when they were last read. */
+struct footprint {
+	uint64_t faults, resident, high, anonymous;
+	uint64_t inherited; /* the anonymous pages that it had when it was first seen, if it is a
+			       fork */
+};
+
 /* A few pages, cleared before all others to learn how many of the rest are in use. */
 struct probe {
 	struct pageset pages, touched;
@@ -26,25 +33,29 @@ struct target {
 	int lock;      /* held against other recorders */
 	struct proc_stat stat;
 	bool needs_baseline; /* its accessed bits date from before the recording */
-	bool from_cgroup, is_ignored;
+	uint64_t read_bytes; /* one more than its count at the last reading */
+	bool from_cgroup, is_ignored, started_in_recording;
 
 	/* The attachment to its current address space. */
 	struct backend *backend; /* NULL if there is none */
 	pid_t thread;		 /* a live one; the main thread may have exited */
 	int thread_directory;
-	int handle;
+	int pagemap;
+	int handle; /* the backend's */
 	void *session;
 	uint64_t code, stack;
 	struct maps maps;
 	uint64_t maps_faults, maps_size, maps_ns; /* when they were read */
 	uint64_t maps_cost_ns;
 	struct activity activity;
+	struct footprint footprint;
 	struct pageset tables; /* from the last survey */
 	struct watched sample;
 	struct probe probe;
 	struct observation *observation; /* the roster owns it */
 	struct slice_plan plan, next_plan;
 	bool has_baseline_plan;
+	bool knows_shares;	/* it has been compared with the others of its family */
 	struct pageset to_peek; /* the pages that its last slice found */
 	uint64_t look_due_ns;	/* for a look at all of it */
 
@@ -60,6 +71,8 @@ bool target_has_exited(const struct target *target);
 
 /* Rereads the process's state, and detaches if it has exec'd. Returns whether it has an image. */
 bool target_update(struct target *target);
+/* Whether two attached targets come from one exec. */
+bool target_is_related(const struct target *a, const struct target *b);
 bool target_shares_memory(const struct target *a, const struct target *b);
 /* After target_update(). -ESRCH, here and below, is no failure of the recording. */
 int target_attach(struct target *target, struct backend *backend, struct observation *observation);

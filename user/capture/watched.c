@@ -8,9 +8,7 @@ static bool is_current(const struct watched *watched, struct sample_rule rule,
 		       const struct pagetrail_space *space, const struct pageset *tables)
 {
 	return watched->rule.one_in == rule.one_in && watched->space == space &&
-	       watched->tables.n == tables->n &&
-	       (!tables->n ||
-		!memcmp(watched->tables.v, tables->v, tables->n * sizeof(*tables->v)));
+	       pageset_equal(&watched->tables, tables);
 }
 
 static int list_pages(struct watched *watched)

@@ -42,7 +42,7 @@ static void print_price(const char *what, double ns)
 
 static void print_prices(void)
 {
-	double gib_pages = (double)(GIB / DEFAULT_PAGE_SIZE);
+	double gib_pages = (double)GIB / DEFAULT_PAGE_SIZE;
 	struct prices prices;
 	char text[256];
 

@@ -43,6 +43,9 @@ int command_export(int argc, char **argv)
 		misuse(&syntax, "--to FORMAT is missing");
 	if (option_output_format(arguments.format, &arguments.output.format) < 0)
 		misuse(&syntax, "--to: %s", last_error());
+	/* These two say which process touched which address. */
+	reading.count_once &= arguments.output.format && arguments.output.format != &format_csv;
+	reading.renumber_freed = true;
 	error = trace_output_open(&arguments.output);
 	if (!error)
 		error = open_for_copy(path, &reading, &source);
@@ -51,6 +54,12 @@ int command_export(int argc, char **argv)
 		       ": to simulate a memory of M pages, "
 		       "simulate M/%" PRIu64 ", and multiply the faults by %" PRIu64,
 		       source->header.sample, source->header.sample, source->header.sample);
+	if (!error && arguments.output.format && reading.count_once && source->header.counts_once)
+		notice("%s cannot say that a page was freed, so a simulator will keep such pages "
+		       "until it "
+		       "evicts them; an address that is used again after a free has a new number "
+		       "here",
+		       arguments.output.format->name);
 	if (!error)
 		error = pump(source, arguments.output.sink);
 	source_free(source);

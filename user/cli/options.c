@@ -90,7 +90,7 @@ static void apply(const struct parser *parser, const struct syntax *syntax, int 
 			continue;
 		if (code >= FIRST_CODE)
 			refuse_abbreviation(syntax, spec, argv);
-		if (!spec->value)
+		if (!spec->parse)
 			*(bool *)target = true;
 		else if (spec->parse(optarg, target) < 0)
 			misuse(syntax, "--%s: %s", spec->name, last_error());
@@ -105,8 +105,10 @@ char **parse_command_line(int argc, char **argv, const struct syntax *syntax, vo
 
 	snprintf(parser.letters, sizeof(parser.letters), "%s:h", syntax->takes_command ? "+" : "");
 	add_options(&parser, syntax->options, arguments);
-	if (trace)
+	if (trace) {
+		((struct pagetrail_options *)trace)->count_once = true;
 		add_options(&parser, trace_options, trace);
+	}
 	parser.longs[parser.count] = (struct option){ "help", no_argument, NULL, 'h' };
 	while ((code = getopt_long(argc, argv, parser.letters, parser.longs, NULL)) != -1) {
 		if (code == 'h')

@@ -179,11 +179,12 @@ static void show_progress(const struct progress *progress, uint64_t elapsed_ns)
 		show_status("%s  working towards the first snapshot, within the budget", time);
 		return;
 	}
-	show_status("%s  working set %s%s  resident %s%s  written %s  cost %s target, %s own", time,
-		    about, show_pages(latest->accessed).text, about,
-		    show_pages(latest->resident).text, show_bytes((double)progress->bytes).text,
+	/* It fits in 80 columns. */
+	show_status("%s  hot %s%s of %s  cost %s target, %s own  file %s", time, about,
+		    show_pages(latest->accessed).text, show_pages(latest->resident).text,
 		    show_percent(cost_target_overhead(&progress->recent)).text,
-		    show_percent(cost_recorder_overhead(&progress->recent)).text);
+		    show_percent(cost_recorder_overhead(&progress->recent)).text,
+		    show_bytes((double)progress->bytes).text);
 }
 
 static void summarize_findings(const struct progress *progress)
@@ -257,6 +258,10 @@ static void check_usage(const struct record_options *chosen)
 		misuse(&syntax, "--interval must be at least 100us");
 	if (chosen->full_path && !strcmp(chosen->full_path, output->path))
 		misuse(&syntax, "-o and --full name the same file");
+	if (chosen->metrics_path &&
+	    (!strcmp(chosen->metrics_path, output->path) ||
+	     (chosen->full_path && !strcmp(chosen->metrics_path, chosen->full_path))))
+		misuse(&syntax, "--metrics names the same file as the trace");
 	if (rotates &&
 	    (!strcmp(output->path, "-") || (chosen->full_path && !strcmp(chosen->full_path, "-"))))
 		misuse(&syntax, "rotation needs a directory, not standard output");

@@ -147,6 +147,9 @@ int command_reduce(int argc, char **argv)
 	error = trace_output_open(&arguments.output);
 	if (!error)
 		error = open_for_copy(path, &reading, &source);
+	/* What a reducer drops under --per-process may be needed to count a page once. */
+	if (!error && !source->header.counts_once)
+		source->header.has_residency = false;
 	if (!error)
 		error = reduce(&arguments, source, reducers);
 	for (size_t i = 0; i < STEPS_MAX; i++)

@@ -91,7 +91,7 @@ static void print_band(const struct screen *screen, const json_t *band, size_t l
 	}
 }
 
-/* Only the busiest process fits. Its heap and stack come first, then its largest mappings. */
+/* The largest mappings of the whole service fit, and the heap and stack of its busiest process. */
 static size_t choose_bands(const struct screen *screen, const json_t *bands,
 			   size_t chosen[HEAT_BANDS])
 {
@@ -103,11 +103,11 @@ static size_t choose_bands(const struct screen *screen, const json_t *bands,
 	for (size_t i = 0; i < json_array_size(bands); i++) {
 		const json_t *band = json_array_get(bands, i);
 		uint64_t weight =
-			is_landmark(text_in(band, "name")) ? UINT64_MAX : count_in(band, "pages");
+			is_landmark(text_in(band, "name")) && count_in(band, "space") == space
+				? UINT64_MAX
+				: count_in(band, "pages");
 		size_t least = 0;
 
-		if (count_in(band, "space") != space)
-			continue;
 		for (size_t j = 1; j < count; j++)
 			least = weights[j] < weights[least] ? j : least;
 		if (count == HEAT_BANDS && weight <= weights[least])

@@ -44,6 +44,38 @@ static void margin_cell(struct table *table, const struct screen *screen, const 
 		      show_bytes(real_in(row, "margin_pages") * screen->page_size).text);
 }
 
+static void print_limit(const struct screen *screen)
+{
+	const json_t *limit = part(screen, "limit"), *memory = part(screen, "memory");
+	bool has_swap = json_is_true(json_object_get(limit, "host_has_swap"));
+	struct table table = { .layout = "lrL" }, kinds = { .layout = "rrrRR" };
+	const char *members[] = { "anonymous_pages", "shared_pages", "file_pages", "kernel_pages",
+				  "unseen_cache_pages" };
+	char title[96];
+
+	if (!is_known(screen->report, "limit")) {
+		if (is_known(screen->report, "resident"))
+			heading(screen, "No memory limit: that needs a whole recording that knows "
+					"what was shared and freed");
+		return;
+	}
+	snprintf(title, sizeof(title), "Memory limit, for up to %g refaults a second",
+		 real_in(limit, "fault_rate"));
+	heading(screen, title);
+	table_row(&table, "host\tlimit\t");
+	for (int with = 1; with >= 0; with--) {
+		table_cell(&table, "%s", with ? "with swap" : "without swap");
+		memory_cell(&table, screen, limit, with ? "with_swap" : "without_swap");
+		table_cell(&table, "%s", with == has_swap ? "as recorded" : "");
+	}
+	table_print(&table, "  ", screen->width);
+	heading(screen, "Memory at its peak, by kind");
+	table_row(&kinds, "anonymous\tshared\tmapped files\tkernel\tunseen cache");
+	for (size_t i = 0; i < ARRAY_SIZE(members); i++)
+		memory_cell(&kinds, screen, memory, members[i]);
+	table_print(&kinds, "  ", screen->width);
+}
+
 static void print_needs(const struct screen *screen)
 {
 	const json_t *needs = part(screen, "memory_needed");
@@ -67,7 +99,7 @@ static void print_needs(const struct screen *screen)
 	}
 	table_print(&table, "  ", screen->width);
 	if (any_bound)
-		remark(screen, "<= marks the least memory that this trace can judge; less may do.");
+		remark(screen, "<= marks a bound: less may do, but this trace cannot judge that.");
 }
 
 static void add_series(struct table *table, const struct screen *screen, const char *name,
@@ -155,9 +187,30 @@ static void print_curves(const struct screen *screen)
 			   show_count(count_in(json_array_get(lru, twin), "faults")).text);
 		table_cell(&table, "%s", show_count(count_in(point, "faults")).text);
 		table_cell(&table, "%s",
-			   count_in(point, "pages") < count_in(curves, "reliable_from")
+			   count_in(point, "pages") < count_in(curves, "reliable_from") &&
+					   i + 1 < count
 				   ? "unreliable"
 				   : "");
+	}
+	table_print(&table, "  ", screen->width);
+}
+
+static void print_programs(const struct screen *screen)
+{
+	const json_t *rows = part(screen, "programs");
+	struct table table = { .layout = "nrrR" };
+
+	if (json_array_size(rows) == count_in(screen->report, "process_count"))
+		return;
+	heading(screen, "Programs");
+	table_row(&table, "name\tprocesses\ttouched\tlargest");
+	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
+		const json_t *row = json_array_get(rows, i);
+
+		table_cell(&table, "%s", text_in(row, "name"));
+		table_cell(&table, "%s", show_count(count_in(row, "processes")).text);
+		memory_cell(&table, screen, row, "touched_pages");
+		memory_cell(&table, screen, row, "largest_resident_pages");
 	}
 	table_print(&table, "  ", screen->width);
 }
@@ -202,7 +255,8 @@ static void print_mappings(const struct screen *screen)
 		memory_cell(&table, screen, row, "touched_pages");
 		memory_cell(&table, screen, row, "mapped_pages");
 		memory_cell(&table, screen, row, "mean_working_set_pages");
-		table_cell_if(&table, count_in(screen->report, "process_count") > 1, "%" PRIu64,
+		table_cell_if(&table, count_in(screen->report, "process_count") > 1,
+			      json_is_true(json_object_get(row, "shared")) ? "shared" : "%" PRIu64,
 			      count_in(row, "pid"));
 		table_cell(&table, "%s", *text_in(row, "name") ? text_in(row, "start") : "");
 	}
@@ -288,6 +342,7 @@ void print_report(const json_t *report)
 			      json_string_value(json_array_get(part(&screen, "warnings"), i)),
 			      screen.width);
 	if (count_in(part(&screen, "trace"), "pages")) {
+		print_limit(&screen);
 		print_needs(&screen);
 		print_working_set(&screen);
 		print_untouched(&screen);
@@ -297,6 +352,7 @@ void print_report(const json_t *report)
 				: "Heat: the share of pages touched, by address and time");
 		print_heatmap(&screen);
 		print_curves(&screen);
+		print_programs(&screen);
 		print_processes(&screen);
 		print_mappings(&screen);
 		print_binaries(&screen);

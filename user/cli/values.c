@@ -121,6 +121,12 @@ static int parse_end(const char *text, void *target)
 	return check_span(options);
 }
 
+static int parse_per_process(const char *text, void *target)
+{
+	*(bool *)target = false;
+	return 0;
+}
+
 #define TRACE_OPTION(...) OPTION(struct pagetrail_options, __VA_ARGS__)
 
 const struct option_spec trace_options[] = {
@@ -134,6 +140,9 @@ const struct option_spec trace_options[] = {
 	  "import" },
 	{ "end", 0, "WHEN", parse_end, 0, "end there" },
 	TRACE_OPTION(pid, "pid", 0, "PID", option_pid, "keep only this process"),
+	TRACE_OPTION(count_once, "per-process", 0, NULL, parse_per_process,
+		     "count a shared page once in each process, and free none, as a version 1 "
+		     "trace does"),
 	TRACE_OPTION(sample, "sample", 0, "N", option_sample,
 		     "keep one page in N of a recording, as record --sample would have"),
 	TRACE_OPTION(sample_seed, "sample-seed", 0, "N", option_count,

@@ -1,5 +1,6 @@
 /* Our own table, as written and as it comes back from a spreadsheet. */
 #include "formats/format.h"
+#include "trace/holdings.h"
 
 #include <ctype.h>
 
@@ -159,7 +160,7 @@ static char *print_cell(char *out, uint64_t value)
 static char *print(char *out, const struct trace_header *header,
 		   const struct pagetrail_batch *batch, size_t i)
 {
-	uint64_t key = batch->pages[i];
+	uint64_t key = header->counts_once ? name_origin(batch->pages[i]) : batch->pages[i];
 	uint32_t space = header->has_processes ? PAGETRAIL_SPACE(key) : 0;
 	const struct pagetrail_process *process = batch_process(batch, space);
 

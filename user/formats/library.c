@@ -70,6 +70,8 @@ const struct pagetrail_info *pagetrail_describe(struct pagetrail_trace *trace)
 			.lru_exact_from = exact_from(header, NEEDS_LRU_ORDER),
 			.opt_exact_from = exact_from(header, NEEDS_REUSE),
 			.sample = header->sample,
+			.has_residency = header->has_residency,
+			.counts_once = header->counts_once,
 		};
 	trace->info.truncated = source->status.truncated;
 	trace->info.lost_frames = source->status.lost_frames;

@@ -2,6 +2,7 @@
 
 #include "formats/filter.h"
 #include "formats/format.h"
+#include "trace/count_once.h"
 #include "trace/frame.h"
 #include "trace/reader.h"
 #include "trace/segments.h"
@@ -97,7 +98,10 @@ static int add_stages(struct source *inner, const char *name,
 		      const struct pagetrail_options *options, struct source **source)
 {
 	TRY(subsample_wrap(&inner, options));
-	return select_new(inner, name, options, source);
+	TRY(select_new(inner, name, options, &inner));
+	TRY(count_once_wrap(&inner, options));
+	*source = inner;
+	return 0;
 }
 
 int trace_open_input(struct input *input, const char *name, const struct pagetrail_options *options,

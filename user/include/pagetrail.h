@@ -46,9 +46,34 @@ struct pagetrail_mapping {
 	const char *build_id; /* hexadecimal; "" if there is none */
 };
 
-/* The file or shared memory behind a mapping. Both are 0 for private memory, or if unknown. */
+/* Without swap, only a file's pages can leave memory. */
+enum pagetrail_kind {
+	PAGETRAIL_ANONYMOUS,
+	PAGETRAIL_SHARED_MEMORY, /* shared anonymous mappings, System V, tmpfs and hugetlbfs */
+	PAGETRAIL_FILE,
+	PAGETRAIL_KINDS,
+};
+
+/* The file or shared memory behind a mapping. All are 0 for private memory, or if unknown. */
 struct pagetrail_object {
 	uint64_t device, inode;
+	uint64_t kind; /* enum pagetrail_kind */
+};
+
+enum pagetrail_extent_flag {
+	PAGETRAIL_SWAPPED = 1, /* not resident, but not freed either */
+	PAGETRAIL_COPY = 2,    /* anonymous, though it lies in a mapping of a file */
+};
+
+/* A run of pages that an address space holds, touched or not. */
+struct pagetrail_extent {
+	uint64_t first, count; /* page numbers */
+	/*
+	 * Anonymous pages with the same number are one page, as after a fork. This
+	 * is the first page's, and the rest count on from it; 0 if they are private.
+	 */
+	uint64_t share;
+	uint64_t flags; /* enum pagetrail_extent_flag */
 };
 
 /* An address space as it stood at one moment. An exec starts a new one. */
@@ -59,6 +84,8 @@ struct pagetrail_space {
 	size_t mapping_count;
 	const struct pagetrail_mapping *mappings; /* in address order */
 	const struct pagetrail_object *objects;	  /* one for each mapping */
+	size_t extent_count;
+	const struct pagetrail_extent *extents; /* in address order; see has_residency */
 };
 
 struct pagetrail_process {
@@ -74,6 +101,25 @@ enum pagetrail_snapshot_flag {
 	PAGETRAIL_PAUSED = 16,	 /* the target was stopped for the harvest */
 	PAGETRAIL_SPREAD = 32,	 /* it was harvested a slice at a time, over its interval */
 	PAGETRAIL_PARTIAL = 64, /* the budget never reached some pages; they count as unclearable */
+};
+
+enum pagetrail_counters_flag {
+	PAGETRAIL_COUNTED = 1, /* they were read; that is not done for every snapshot */
+	PAGETRAIL_OF_CGROUP = 2,
+	PAGETRAIL_HAS_SWAP = 4, /* the host has */
+};
+
+/* What the kernel counts and no page table shows, in pages. A sample does not thin them. */
+struct pagetrail_counters {
+	uint64_t flags;	 /* enum pagetrail_counters_flag */
+	uint64_t kernel; /* the cgroup's kernel memory, or the processes' page tables */
+	uint64_t swapped;
+	uint64_t shared,
+		unmapped_cache; /* of a cgroup only; the first is its shmem, mapped or not */
+	uint64_t open_files;	/* the size of those open for reading, and not mapped */
+	/* Since the previous reading. */
+	uint64_t read;	   /* by read() and its like, from sockets and pipes too */
+	uint64_t refaults; /* of a cgroup only */
 };
 
 /* What recording cost, since the previous snapshot. All are 0 in a trace that does not say. */
@@ -98,6 +144,10 @@ struct pagetrail_snapshot {
 	uint64_t observed_ns; /* how long its pages were watched, on average */
 	uint64_t sample;      /* it holds one page in this many, and counts only those */
 	struct pagetrail_cost cost;
+	uint64_t resident_by_kind[PAGETRAIL_KINDS]; /* with count_once; otherwise 0 */
+	struct pagetrail_counters counters;
+	uint64_t surge; /* anonymous pages held in the interval beyond those at its end; never
+			   sampled */
 };
 
 /* One whole snapshot in its scan order, or a stretch of an ordered trace. */
@@ -117,6 +167,9 @@ struct pagetrail_batch {
 	const struct pagetrail_snapshot *snapshot; /* NULL in an ordered trace */
 	size_t process_count;
 	const struct pagetrail_process *processes; /* in order of address space id */
+	/* With count_once: pages that leave memory before the references. They may not be in it. */
+	size_t freed_count;
+	const uint64_t *freed; /* ascending */
 };
 
 /* Zero the structure and set `size`; a zero member means its default. */
@@ -130,6 +183,14 @@ struct pagetrail_options {
 	bool skip_damaged;	       /* warn of a damaged frame instead of failing */
 	uint64_t sample;	       /* keep one page in this many of a recording */
 	uint64_t sample_seed;	       /* chooses them, if it is not a sample already */
+	/*
+	 * Give a page that several processes or mappings share one key, and one
+	 * reference in a snapshot, and list the pages that are freed. The key is
+	 * usually that of its first toucher. Without this, as in CSV, a key always
+	 * says which process touched which address.
+	 */
+	bool count_once;
+	bool renumber_freed; /* with that, a key that is used again after a free gets a new one */
 };
 
 struct pagetrail_info {
@@ -147,6 +208,8 @@ struct pagetrail_info {
 	 * the whole memory.
 	 */
 	uint64_t sample;
+	bool has_residency; /* it knows what was resident, shared and freed */
+	bool counts_once;   /* as the option asks; a reduced recording always does */
 };
 
 struct pagetrail_trace;

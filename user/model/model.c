@@ -42,7 +42,7 @@ int model_fit(struct model *model, struct rewindable *trace, struct simulation *
 {
 	survey->wants_curve = true;
 	survey->threads = options->threads;
-	trace->ignores_sample = true;
+	trace->ignores_sample = trace->options.renumber_freed = true;
 	TRY(simulation_run_trace(survey, trace));
 	if (trace->header.sample > 1)
 		notice("the trace holds one page in %" PRIu64 ", and the model is of that sample: "

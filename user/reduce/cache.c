@@ -2,7 +2,7 @@
 
 int cache_reserve(struct cache *cache, size_t references)
 {
-	uint64_t frames = MIN(cache->size, cache->order.count + references);
+	uint64_t frames = MIN(cache->size, cache->order.count + cache->empty_frames.n + references);
 
 	TRY(map_reserve(&cache->frame_of, 1));
 	TRY(vec_extend(&cache->pages, frames + 1));
@@ -31,7 +31,10 @@ int cache_load(struct cache *cache, uint64_t page)
 {
 	uint32_t frame;
 
-	if (cache->order.count < cache->size) {
+	if (unlikely(cache->empty_frames.n)) {
+		frame = cache->empty_frames.v[--cache->empty_frames.n];
+		cache->order.count++;
+	} else if (cache->order.count < cache->size) {
 		frame = ++cache->order.count;
 	} else {
 		frame = recency_oldest(&cache->order);
@@ -45,8 +48,22 @@ int cache_load(struct cache *cache, uint64_t page)
 	return (int)frame;
 }
 
+int cache_remove(struct cache *cache, uint64_t page)
+{
+	struct map_entry *entry = map_probe(&cache->frame_of, page);
+	uint32_t frame = entry->value;
+
+	if (!frame)
+		return 0;
+	TRY(vec_push(&cache->empty_frames, frame));
+	map_remove(&cache->frame_of, entry);
+	recency_remove(&cache->order, frame);
+	return (int)frame;
+}
+
 void cache_free(struct cache *cache)
 {
+	free(cache->empty_frames.v);
 	map_free(&cache->frame_of);
 	recency_free(&cache->order);
 	free(cache->pages.v);

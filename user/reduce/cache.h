@@ -11,13 +11,16 @@ struct cache {
 	struct map frame_of;
 	struct u64s pages; /* by frame */
 	struct recency order;
-	uint32_t prefetched; /* a position in its log */
+	struct u32s empty_frames; /* whose pages were freed */
+	uint32_t prefetched;	  /* a position in its log */
 };
 
 /* Call this before each batch. */
 int cache_reserve(struct cache *cache, size_t references);
 /* Loads a page that is absent. Returns its frame, or an error. */
 int cache_load(struct cache *cache, uint64_t page);
+/* Empties the page's frame and returns it; 0 if the page is absent, or an error. */
+int cache_remove(struct cache *cache, uint64_t page);
 void cache_free(struct cache *cache);
 
 /* Touches pages[i] and returns its frame, or 0 if it is absent. */

@@ -100,8 +100,9 @@ static int add_fetch(struct olr *olr, uint64_t page, uint64_t tick)
 	TRY(frame);
 	if (olr->fetched + 1 - olr->current > olr->input.size + 1)
 		TRY(replay_fetch(olr));
-	if (unlikely(olr->fetched <= olr->ring_mask)) {
+	if (unlikely(olr->fetched <= olr->ring_mask))
 		TRY(vec_extend(&olr->ring, olr->fetched + 1));
+	if (unlikely((size_t)frame >= olr->frames.n)) {
 		TRY(vec_extend(&olr->fetch_of, frame + 1));
 		TRY(vec_extend(&olr->frames, frame + 1));
 	}
@@ -122,6 +123,23 @@ static void note_write(struct olr *olr, uint32_t frame)
 		olr->frames.v[frame].written = true;
 }
 
+/* The output must first catch up, so that both memories lose the same pages at the same point. */
+static int apply_frees(struct olr *olr, const struct pagetrail_batch *batch)
+{
+	if (batch->freed_count)
+		TRY(replay_all(olr));
+	for (size_t i = 0; i < batch->freed_count; i++) {
+		int frame = cache_remove(&olr->input, batch->freed[i]);
+
+		TRY(frame);
+		if (!frame)
+			continue;
+		recency_remove(&olr->order, frame);
+		olr->fetch_of.v[frame] = 0;
+	}
+	return 0;
+}
+
 static int put(struct sink *sink, const struct pagetrail_batch *batch)
 {
 	struct olr *olr = (struct olr *)sink;
@@ -129,6 +147,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 	const uint8_t *writes = batch->writes;
 
 	TRY(cache_reserve(&olr->input, batch->count));
+	TRY(apply_frees(olr, batch));
 	TRY(outbox_expect(&olr->outbox, batch));
 	for (size_t i = 0, count = batch->count; i < count; i++) {
 		int frame = (int)cache_touch(&olr->input, pages, i, count);

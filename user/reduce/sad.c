@@ -8,6 +8,9 @@
  * exactly the condition for it to be the first of three whose middle one may
  * go. Whatever is still live when the tail passes is output.
  *
+ * A freed page still counts among the K until the tail passes it, which OPT needs.
+ * Its key is then free for a new page.
+ *
  * A page has at most two live entries, so squeezing out the dead ones when the
  * log fills keeps memory at O(K) and the cost constant, amortized.
  */
@@ -25,7 +28,8 @@ enum state {
 	DEAD = 0,
 	LATEST = 1,
 	EARLIER = 2,
-	WRITE = 4
+	WRITE = 4,
+	FREED = 8 /* its page is no longer in the map */
 };
 
 struct sad {
@@ -33,6 +37,7 @@ struct sad {
 	uint64_t k;
 	struct outbox outbox;
 	struct map recent; /* page -> positions of its latest and its earlier live entry */
+	uint64_t freed;	   /* pages among the K most recent that are not in it */
 	struct u64s pages, ticks;
 	struct u8s states;
 	uint32_t tail, head, size; /* positions start at 1 */
@@ -74,7 +79,10 @@ static int evict(struct sad *sad)
 		     ahead < at + 4 * MAP_PREFETCH_DISTANCE; sad->prefetched = ++ahead)
 			if (sad->states.v[ahead] & LATEST)
 				map_prefetch(&sad->recent, sad->pages.v[ahead]);
-	map_remove(&sad->recent, map_probe(&sad->recent, sad->pages.v[at]));
+	if (sad->states.v[at] & FREED)
+		sad->freed--;
+	else
+		map_remove(&sad->recent, map_probe(&sad->recent, sad->pages.v[at]));
 	return 0;
 }
 
@@ -83,6 +91,8 @@ static void renumber(struct sad *sad, uint32_t at)
 	struct map_entry *entry = map_probe(&sad->recent, sad->pages.v[at]);
 	uint32_t earlier = entry->value >> 32;
 
+	if (sad->states.v[at] & FREED)
+		return;
 	if (sad->states.v[at] & LATEST)
 		entry->value = positions(at, earlier & MOVED ? earlier & ~MOVED : 0);
 	else
@@ -155,7 +165,7 @@ static int judge(struct sad *sad, uint32_t at)
 			at = judge_hits(sad, at, false, false);
 		if (at == sad->head)
 			return 0;
-		if (sad->recent.count == sad->k)
+		if (sad->recent.count + sad->freed == sad->k)
 			TRY(evict(sad));
 		TRY(map_set(&sad->recent, sad->pages.v[at], positions(at, 0)));
 	}
@@ -186,7 +196,22 @@ int sad_checkpoint(struct sink *sink)
 		if (sad->states.v[sad->tail])
 			TRY(output(sad, sad->tail));
 	map_clear(&sad->recent);
+	sad->freed = 0;
 	return outbox_release(&sad->outbox, UINT64_MAX);
+}
+
+static void forget(struct sad *sad, uint64_t page)
+{
+	struct map_entry *entry = map_probe(&sad->recent, page);
+	uint32_t latest = entry->value, earlier = entry->value >> 32;
+
+	if (!latest)
+		return;
+	sad->states.v[latest] |= FREED;
+	if (earlier >= sad->tail)
+		sad->states.v[earlier] |= FREED;
+	map_remove(&sad->recent, entry);
+	sad->freed++;
 }
 
 static int put(struct sink *sink, const struct pagetrail_batch *batch)
@@ -194,6 +219,8 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 	struct sad *sad = (struct sad *)sink;
 
 	TRY(outbox_expect(&sad->outbox, batch));
+	for (size_t i = 0; i < batch->freed_count; i++)
+		forget(sad, batch->freed[i]);
 	for (size_t done = 0, count; done < batch->count; done += count) {
 		if (sad->head >= sad->size)
 			TRY(squeeze(sad));

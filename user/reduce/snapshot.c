@@ -2,6 +2,7 @@
  * The snapshot method (Smith's Methods 2 and 2*): every T references, the set
  * of pages touched. Snapshots in the input are merged whole, never split.
  */
+#include "base/sort.h"
 #include "reduce/reducer.h"
 
 enum mark {
@@ -18,6 +19,7 @@ struct snapshotter {
 	struct map resident;	   /* by space id, plus one */
 	struct references references;
 	struct pageset set;
+	struct map freed_after; /* pages of this snapshot that were freed since their last touch */
 	struct held_batch held;
 	uint64_t tick, time_ns; /* where the input has got to */
 	uint64_t previous_ns;
@@ -76,6 +78,7 @@ static int emit(struct snapshotter *state, uint64_t through)
 	held->snapshot.interval_ns = state->time_ns - state->previous_ns;
 	held->snapshot.accessed = state->references.pages.n;
 	TRY(list_processes(state));
+	TRY(sort_unique_u64(held->freed.v, &held->freed.n));
 	batch = held_batch_view(held);
 	references_lend(&state->references, &batch);
 	TRY(state->next->put(state->next, &batch));
@@ -83,6 +86,8 @@ static int emit(struct snapshotter *state, uint64_t through)
 	held->snapshot = (struct pagetrail_snapshot){ .index = held->snapshot.index + 1 };
 	held->tick = through;
 	state->previous_ns = state->time_ns;
+	TRY(map_keys(&state->freed_after, &held->freed));
+	map_clear(&state->freed_after);
 	return 0;
 }
 
@@ -107,6 +112,7 @@ static void merge_snapshot(struct pagetrail_snapshot *merged, const struct paget
 	merged->skipped += part->skipped;
 	merged->flags |= part->flags;
 	merged->resident = part->resident;
+	memcpy(merged->resident_by_kind, part->resident_by_kind, sizeof(part->resident_by_kind));
 	merged->unclearable = part->unclearable;
 }
 
@@ -114,6 +120,8 @@ static int add(struct snapshotter *state, uint64_t page, bool write)
 {
 	struct map_entry *entry = map_probe(&state->marks, page);
 
+	if (unlikely(state->freed_after.count) && map_get(&state->freed_after, page))
+		map_remove(&state->freed_after, map_probe(&state->freed_after, page));
 	if (likely(entry->value)) {
 		entry->value = write ? WRITTEN : entry->value;
 		return 0;
@@ -128,6 +136,10 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 	uint64_t period = state->options.parameter;
 
 	TRY(note_batch(state, batch));
+	for (size_t i = 0; i < batch->freed_count; i++)
+		TRY(map_get(&state->marks, batch->freed[i])
+			    ? map_set(&state->freed_after, batch->freed[i], 1)
+			    : vec_push(&state->held.freed, batch->freed[i]));
 	for (size_t i = 0; i < batch->count; i++) {
 		uint64_t elapsed = batch_tick(batch, i) - state->held.tick;
 
@@ -153,6 +165,8 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	struct trace_header reduced = *header;
 
 	reduced.has_snapshots = true;
+	/* Merging loses the peaks between snapshots, and the counters. */
+	reduced.has_residency = false;
 	reduced.order = state->options.order;
 	reduced.seed = state->options.seed;
 	state->references.has_writes = header->has_writes;
@@ -176,6 +190,7 @@ static void free_snapshotter(struct sink *sink)
 	struct snapshotter *state = (struct snapshotter *)sink;
 
 	map_free(&state->marks);
+	map_free(&state->freed_after);
 	map_free(&state->resident);
 	space_table_free(&state->spaces);
 	references_free(&state->references);

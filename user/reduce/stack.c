@@ -72,6 +72,8 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 
 	TRY(cache_reserve(&stack->top, batch->count));
 	TRY(outbox_expect(&stack->outbox, batch));
+	for (size_t i = 0; i < batch->freed_count; i++)
+		TRY(cache_remove(&stack->top, batch->freed[i]));
 	for (size_t i = 0; i < batch->count; i++) {
 		uint32_t frame = cache_touch(&stack->top, batch->pages, i, batch->count);
 		bool write = batch_is_write(batch, i);

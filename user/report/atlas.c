@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "base/sort.h"
+#include "trace/holdings.h"
 #include "trace/intern.h"
 
 #define NO_AREA UINT32_MAX
@@ -11,7 +12,9 @@
 
 uint64_t atlas_page_number(const struct atlas *atlas, uint64_t key)
 {
-	return atlas->header->has_processes ? PAGETRAIL_PAGE(key) : key;
+	if (!atlas->header->has_processes)
+		return key;
+	return PAGETRAIL_PAGE(atlas->header->counts_once ? name_origin(key) : key);
 }
 
 static uint64_t pages_below(const struct atlas *atlas, uint64_t address)
@@ -76,13 +79,31 @@ static int note_binaries(struct atlas *atlas, const struct pagetrail_space *spac
 	return MIN(error, 0);
 }
 
-static int note_process(struct atlas *atlas, const struct pagetrail_process *sample)
+static uint64_t hash_object(const struct pagetrail_object *object)
+{
+	return mix64(mix64(object->device) + object->inode);
+}
+
+static int note_original(struct atlas *atlas, struct atlas_process *process,
+			 const struct pagetrail_space *space)
+{
+	process->original = space_hold(space);
+	for (size_t i = 0; i < space->mapping_count; i++)
+		if (space->objects[i].kind == PAGETRAIL_SHARED_MEMORY)
+			TRY(map_set(&atlas->old_segments, hash_object(&space->objects[i]), 1));
+	return 0;
+}
+
+static int note_process(struct atlas *atlas, const struct pagetrail_process *sample, bool is_attach)
 {
 	uint64_t number = map_get(&atlas->process_index, sample->space->id);
 	struct atlas_process *process;
 
 	if (!number) {
 		TRY(vec_push(&atlas->processes, (struct atlas_process){ 0 }));
+		if (is_attach)
+			TRY(note_original(atlas, &atlas->processes.v[atlas->processes.n - 1],
+					  sample->space));
 		number = atlas->processes.n;
 		TRY(map_set(&atlas->process_index, sample->space->id, number));
 	}
@@ -133,46 +154,111 @@ static int find_area(struct atlas *atlas, uint32_t process, const struct pagetra
 	return 0;
 }
 
-static int add_page(struct atlas *atlas, uint64_t key)
+/* A file or segment has one area, in the first process to touch it. */
+static int find_object_area(struct atlas *atlas, uint32_t process,
+			    const struct pagetrail_mapping *mapping, uint32_t *index)
+{
+	const struct pagetrail_space *space = atlas->processes.v[process].space;
+	const struct pagetrail_object *object = &space->objects[mapping - space->mappings];
+	uint64_t hash = hash_object(object), number = map_get(&atlas->area_index, hash);
+	uint64_t offset = mapping->offset / DEFAULT_PAGE_SIZE,
+		 pages = (mapping->end - mapping->start) / DEFAULT_PAGE_SIZE;
+	struct area *area = number ? &atlas->areas.v[number - 1] : NULL;
+
+	if (area && area->process != process) {
+		*index = number - 1;
+		area->is_shared = true;
+		area->first = MIN(area->first, area->file_start + offset);
+		area->end = MAX(area->end, area->file_start + offset + pages);
+		area->mapped = MAX(area->mapped, pages);
+		return 0;
+	}
+	TRY(find_area(atlas, process, mapping, index));
+	area = &atlas->areas.v[*index];
+	/* Nameless segments of one process are one area, whose addresses fit only the first. */
+	if (number || area->file_start || offset >= mapping->start / DEFAULT_PAGE_SIZE)
+		return 0;
+	area->file_start = mapping->start / DEFAULT_PAGE_SIZE - offset;
+	return map_set(&atlas->area_index, hash, *index + 1);
+}
+
+uint64_t atlas_position(const struct atlas *atlas, const struct atlas_page *page)
+{
+	const struct area *area = &atlas->areas.v[page->area];
+
+	if (area->is_shared &&
+	    atlas->processes.v[area->process].space->id != PAGETRAIL_SPACE(page->key))
+		return area->file_start + page->file_page;
+	return atlas_page_number(atlas, page->key);
+}
+
+/* Shared memory and files were there before, though this process may not have mapped that page. */
+static bool was_resident(const struct atlas_process *process, uint64_t page, bool is_object)
+{
+	const struct pagetrail_space *original = process->original;
+
+	return original &&
+	       (is_object || extents_find(original->extents, original->extent_count, page));
+}
+
+static int add_page(struct atlas *atlas, uint64_t key, uint64_t time_ns)
 {
 	uint64_t number = atlas->header->has_processes
 				  ? map_get(&atlas->process_index, PAGETRAIL_SPACE(key))
 				  : 0;
-	uint64_t address = PAGETRAIL_PAGE(key) * atlas->header->page_size;
+	uint64_t page_number = atlas_page_number(atlas, key),
+		 address = page_number * atlas->header->page_size;
 	const struct pagetrail_space *space = number ? atlas->processes.v[number - 1].space : NULL;
 	const struct pagetrail_mapping *mapping = space ? space_find(space, address) : NULL;
+	bool is_object = mapping && atlas->header->counts_once &&
+			 space_page_kind(space, page_number) != PAGETRAIL_ANONYMOUS;
 	struct atlas_page page = { .key = key, .area = NO_AREA };
 
-	if (number)
+	if (number) {
+		bool is_old =
+			was_resident(&atlas->processes.v[number - 1], page_number, is_object) ||
+			(is_object && atlas->old_segments.count &&
+			 map_get(&atlas->old_segments,
+				 hash_object(&space->objects[mapping - space->mappings])));
+
 		atlas->processes.v[number - 1].pages++;
-	if (mapping)
-		TRY(find_area(atlas, number - 1, mapping, &page.area));
+		atlas->old_pages += is_old;
+		atlas->late_old_pages +=
+			is_old && !atlas->is_attach && time_ns > atlas->late_from_ns;
+	}
+	if (mapping) {
+		TRY((is_object ? find_object_area : find_area)(atlas, number - 1, mapping,
+							       &page.area));
+		page.file_page = (address - mapping->start + mapping->offset) / DEFAULT_PAGE_SIZE;
+	}
 	if (mapping && is_in_binary(atlas, mapping)) {
 		int binary = find_binary(atlas, space, mapping);
 
 		TRY(binary);
 		page.binary = binary;
-		page.file_page = (address - mapping->start + mapping->offset) / DEFAULT_PAGE_SIZE;
 	}
 	return vec_push(&atlas->pages, page);
 }
 
 int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch)
 {
+	atlas->is_attach =
+		!atlas->snapshots || (batch->snapshot && batch->snapshot->flags & PAGETRAIL_GAP);
 	for (size_t i = 0; i < batch->process_count; i++)
-		TRY(note_process(atlas, &batch->processes[i]));
+		TRY(note_process(atlas, &batch->processes[i], atlas->is_attach));
 	atlas->ids.n = 0;
 	TRY(intern(&atlas->index, batch->pages, batch->count, &atlas->ids));
 	for (size_t i = 0; i < batch->count; i++) {
 		struct atlas_page *page;
 
 		if (atlas->ids.v[i] > atlas->pages.n)
-			TRY(add_page(atlas, batch->pages[i]));
+			TRY(add_page(atlas, batch->pages[i], batch->time_ns));
 		/* A re-blocked snapshot repeats pages. */
 		page = &atlas->pages.v[atlas->ids.v[i] - 1];
 		page->touches += page->seen_at != batch->tick + 1;
 		page->seen_at = batch->tick + 1;
 	}
+	atlas->snapshots++;
 	return 0;
 }
 
@@ -286,8 +372,10 @@ size_t atlas_search(const struct atlas *atlas, uint64_t key)
 
 void atlas_free(struct atlas *atlas)
 {
-	vec_for_each(process, &atlas->processes)
+	vec_for_each(process, &atlas->processes) {
 		space_release(process->space);
+		space_release(process->original);
+	}
 	vec_for_each(area, &atlas->areas)
 		free(area->name);
 	vec_for_each(binary, &atlas->binaries) {
@@ -304,5 +392,6 @@ void atlas_free(struct atlas *atlas)
 	map_free(&atlas->index);
 	map_free(&atlas->process_index);
 	map_free(&atlas->area_index);
+	map_free(&atlas->old_segments);
 	map_free(&atlas->binary_index);
 }

@@ -5,7 +5,12 @@
 
 #include "trace/stream.h"
 
+/* The last part of a recording, in which first touches show whether it was long enough. */
+#define LATE_SHARE 0.25
+
 struct atlas_process {
+	const struct pagetrail_space
+		*original;		     /* held: its version at the attach, if it was there */
 	const struct pagetrail_space *space; /* held: its last version */
 	uint64_t pages, snapshots, accessed, peak_accessed, peak_resident;
 };
@@ -19,6 +24,8 @@ struct area {
 	uint64_t mapped;     /* pages at the most; 0 if unknown */
 	uint64_t mapped_at_end;
 	uint64_t pages, touches;
+	uint64_t file_start; /* the page number at which its file would start */
+	bool is_shared;	     /* it has pages that other processes touched first */
 };
 
 /* A file with a build id. */
@@ -31,14 +38,20 @@ struct binary {
 
 struct atlas_page {
 	uint64_t key, touches;
-	uint64_t seen_at; /* one more than the tick of the last snapshot to touch it */
-	uint64_t file_page;
+	uint64_t seen_at;      /* one more than the tick of the last snapshot to touch it */
+	uint64_t file_page;    /* in a mapping of a file */
 	uint32_t area, binary; /* the binary's index plus one, or 0 */
 };
 
-/* Start from a zeroed structure with its header set. */
+/* Start from a zeroed structure with the first two members set. */
 struct atlas {
 	const struct trace_header *header;
+	uint64_t late_from_ns;
+	/* Touched pages that were resident at the start, and those that were first touched late. */
+	uint64_t old_pages, late_old_pages;
+	struct map old_segments; /* of shared memory, likewise */
+	uint64_t snapshots;
+	bool is_attach;		      /* the latest snapshot is the first, or follows a gap */
 	VEC(struct atlas_page) pages; /* in order of key, once sealed */
 	struct map index;	      /* key -> its place in pages, plus one */
 	VEC(struct atlas_process) processes;
@@ -54,6 +67,8 @@ int atlas_seal(struct atlas *atlas);
 /* The place of the first page whose key is not below `key`. */
 size_t atlas_search(const struct atlas *atlas, uint64_t key);
 uint64_t atlas_page_number(const struct atlas *atlas, uint64_t key);
+/* Where a page lies in its area. That of a shared object has the addresses of one process. */
+uint64_t atlas_position(const struct atlas *atlas, const struct atlas_page *page);
 void atlas_free(struct atlas *atlas);
 
 #endif

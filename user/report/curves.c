@@ -18,9 +18,10 @@ static int list_sizes(const struct simulation *simulation, unsigned per_doubling
 {
 	uint64_t one_in = simulation->trace.header.sample;
 	uint64_t first =
-		MIN(reliable_from(&simulation->trace), simulation->pages) / UNRELIABLE_SPAN;
+		MIN(reliable_from(&simulation->trace), simulation->peak_pages) / UNRELIABLE_SPAN;
 
-	TRY(size_ladder(MAX(first / one_in, 1), simulation->pages / one_in, per_doubling, sizes));
+	TRY(size_ladder(MAX(first / one_in, 1), simulation->peak_pages / one_in, per_doubling,
+			sizes));
 	vec_for_each(size, sizes)
 		*size *= one_in;
 	return 0;
@@ -68,27 +69,48 @@ static double lru_refaults(const struct simulation *simulation, const void *size
 		simulation_lru_at(simulation, *(const uint64_t *)size).faults, simulation->pages);
 }
 
+/* Processes that came and went within one snapshot were not all there together. */
+static uint64_t most_needed(const struct simulation *simulation)
+{
+	const struct provenance *trace = &simulation->trace;
+
+	if (!trace->header.counts_once)
+		return simulation->peak_pages;
+	return MIN(simulation->peak_pages, trace->totals.peak_resident * trace->header.sample);
+}
+
 struct goal {
 	double refaults;
 	uint64_t supported; /* the least size that the curve can judge */
+	double old_pages;   /* touched pages that were resident before the recording */
 };
 
 /* LRU's faults never rise with memory, so the least size that meets the goal can be bisected. */
 static double least_size(const struct simulation *simulation, const void *context)
 {
 	const struct goal *goal = context;
-	uint64_t scale = simulation->scale, high = simulation->pages / scale;
+	uint64_t scale = simulation->scale, high = most_needed(simulation) / scale;
 	uint64_t low = MIN((goal->supported + scale - 1) / scale, high);
 
 	while (low < high) {
 		uint64_t middle = low + (high - low) / 2, size = middle * scale;
 
-		if (lru_refaults(simulation, &size) <= goal->refaults * (1 + 1e-12))
+		/* No more old pages than fit can have been in memory at their first touch. */
+		if (lru_refaults(simulation, &size) + MAX(goal->old_pages - (double)size, 0) <=
+		    goal->refaults * (1 + 1e-12))
 			high = middle;
 		else
 			low = middle + 1;
 	}
 	return (double)(low * scale);
+}
+
+double curves_safe_size(const struct simulation *simulation, double refaults, uint64_t old_pages)
+{
+	struct goal goal = { refaults, reliable_from(&simulation->trace),
+			     (double)(old_pages * simulation->scale) };
+
+	return least_size(simulation, &goal) + simulation_margin(simulation, least_size, &goal);
 }
 
 static json_t *json_margin(const struct simulation *simulation, double margin)

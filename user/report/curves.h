@@ -10,4 +10,7 @@ int curves_simulate(struct rewindable *trace, unsigned threads, struct simulatio
 int curves_describe(const struct simulation *simulation, const struct axis *axis,
 		    const struct doubles *rates, json_t *report);
 
+/* The least LRU memory with no more refaults, and its margin. `old_pages` is as in the atlas. */
+double curves_safe_size(const struct simulation *simulation, double refaults, uint64_t old_pages);
+
 #endif

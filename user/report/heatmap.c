@@ -85,9 +85,8 @@ static uint32_t place_page(struct heatmap *heatmap, struct band *band, uint64_t 
 		return band->first_row +
 		       MIN((page - band->area->first) / band->pages_per_row, band->rows - 1);
 	row = &heatmap->rows.v[band->first_row + band->placed++ * band->rows / band->pages];
-	if (!row->pages++)
-		row->first = page;
-	row->last = page;
+	row->first = row->pages++ ? MIN(row->first, page) : page;
+	row->last = MAX(row->last, page);
 	return row - heatmap->rows.v;
 }
 
@@ -105,7 +104,7 @@ static int place_pages(struct heatmap *heatmap, struct u32s *band_of)
 	vec_for_each(page, &atlas->pages)
 		TRY(vec_push(&heatmap->row_of,
 			     place_page(heatmap, &heatmap->bands.v[band_of->v[page->area]],
-					atlas_page_number(atlas, page->key))));
+					atlas_position(atlas, page))));
 	return 0;
 }
 
@@ -186,7 +185,7 @@ static json_t *describe_band(const struct heatmap *heatmap, const struct band *b
 	}
 	return json_pack("{so so so sb so}", "name",
 			 json_text(band->area ? band->area->name : "[smaller mappings]"), "space",
-			 band->area && atlas->processes.n
+			 band->area && atlas->processes.n && !band->area->is_shared
 				 ? json_count(atlas->processes.v[band->area->process].space->id)
 				 : json_null(),
 			 "pages", json_count(band->pages * atlas->header->sample), "folded",

@@ -37,7 +37,7 @@ static int note_space(struct inventory *inventory, const struct pagetrail_space 
 	const struct pagetrail_space *known = space_table_get(&inventory->spaces, space->id);
 	struct pagetrail_space bare = *space;
 
-	bare.mapping_count = 0;
+	bare.mapping_count = bare.extent_count = 0;
 	if (inventory->with_mappings)
 		return space_table_put(&inventory->spaces, space);
 	return known && !strcmp(known->name, space->name)

@@ -9,6 +9,8 @@
 /* The vDSO and its like come to less than this, in each process. */
 #define UNCLEARABLE_WORTH_NOTING 16
 
+#define HUGE_WORTH_NOTING 0.25
+
 #define add_note(notes, ...) json_array_append_new(notes, json_sprintf(__VA_ARGS__))
 
 static struct label show_pages(uint64_t pages)
@@ -44,7 +46,7 @@ static void add_sample_notes(json_t *notes, const struct trace_totals *totals, u
 	if (sample > 1 && totals->peak_resident < SAMPLE_TRUSTED_PAGES)
 		add_note(notes,
 			 "the sample has at most %s pages, too few to trust: mind the margins, and "
-			 "record with --sample auto",
+			 "record with a denser --sample, or none",
 			 show_count(totals->peak_resident).text);
 	else if (sample > 1 && totals->resident < totals->snapshots * SAMPLE_TRUSTED_PAGES / 4)
 		add_note(
@@ -97,10 +99,23 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 			show_percent(ratio((double)totals->blind_ns, (double)length)).text);
 	if (totals->stretched && !totals_are_sparse(totals))
 		add_note(notes,
-			 "%s of %s intervals were stretched to stay within --max-overhead; the "
+			 "%s of %s intervals were stretched to stay within the budget; the "
 			 "mean is %s",
 			 show_count(totals->stretched).text, show_count(totals->snapshots).text,
 			 show_duration(totals->observed_ns / totals->snapshots).text);
+}
+
+/* Each touch of a huge page counts for all of it. */
+static void add_huge_page_note(json_t *notes, const struct trace_totals *totals, uint64_t sample)
+{
+	double share = ratio((double)totals->huge * (double)MAX(PAGETRAIL_HUGE_PAGES, sample),
+			     (double)(totals->accessed * sample));
+
+	if (share >= HUGE_WORTH_NOTING)
+		add_note(notes,
+			 "%s of what was touched is in huge pages, where one touch counts for 2 "
+			 "MiB; with small pages the working set could be far less",
+			 show_percent(MIN(share, 1)).text);
 }
 
 json_t *recording_notes(const struct trace_totals *totals)
@@ -119,9 +134,14 @@ json_t *trace_warnings(const struct provenance *trace)
 
 	if (trace->status.lost_frames)
 		add_note(notes, "damaged frames were skipped, so no result is exact");
+	if (header->interval_ns && !header->has_residency && trace->totals.peak_processes > 1)
+		add_note(notes, "this trace does not know which pages its processes shared or "
+				"freed, so each counts in every process that has it, and sizes can "
+				"be many times too large");
 	add_budget_notes(notes, &trace->totals, header->sample);
 	add_sample_notes(notes, &trace->totals, header->sample);
 	add_capture_warnings(notes, &trace->totals);
+	add_huge_page_note(notes, &trace->totals, header->sample);
 	return notes;
 }
 

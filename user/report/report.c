@@ -6,6 +6,7 @@
 #include "reduce/reducer.h"
 #include "report/curves.h"
 #include "report/heatmap.h"
+#include "report/limit.h"
 #include "report/notes.h"
 #include "report/summary.h"
 #include "report/tables.h"
@@ -96,7 +97,7 @@ static struct axis choose_axis(const struct provenance *trace)
 		axis = (struct axis){ .in_ns = true,
 				      .start = totals->start_ns,
 				      .length = totals->end_ns - totals->start_ns };
-	if (trace->header.interval_ns && axis.in_ns && !totals->stretched &&
+	if (trace->header.interval_ns && axis.in_ns && !totals->stretched && !totals->gaps &&
 	    !header_has_reduction(&trace->header, REDUCTION_SNAPSHOT))
 		axis.step = trace->header.interval_ns;
 	else if (totals->snapshots)
@@ -129,7 +130,7 @@ static bool has_true_counts(const struct trace_header *header)
 }
 
 /* The summary's notes are the warnings, then the remarks. */
-static int add_notes(struct builder *builder)
+static int add_notes(struct builder *builder, const struct report_options *options)
 {
 	const struct provenance *trace = &builder->simulation.trace;
 	json_t *warnings = trace_warnings(trace), *remarks = trace_remarks(trace),
@@ -145,6 +146,9 @@ static int add_notes(struct builder *builder)
 						     (double)trace->header.sample *
 						     (double)trace->header.page_size)
 						  .text)));
+	else if (!trace->totals.references && header_has_reduction(&trace->header, REDUCTION_CUT))
+		TRY(json_add(warnings, json_string("the trace is empty between --start and --end, "
+						   "which may lie past its end")));
 	else if (!trace->totals.references)
 		TRY(json_add(warnings, json_string("the trace is empty: it holds no references")));
 	else if (trace->totals.snapshots == 1 && !totals_are_sparse(&trace->totals))
@@ -153,6 +157,8 @@ static int add_notes(struct builder *builder)
 	if (builder->windows.pages_missing)
 		TRY(json_add(warnings, json_string("part of the trace is left out, so a page may "
 						   "have been touched though it does not appear")));
+	TRY(limit_describe(&builder->simulation, &builder->atlas, &options->fault_rates,
+			   builder->report));
 	return json_array_extend(notes, warnings) < 0 || json_array_extend(notes, remarks) < 0
 		       ? fail_memory()
 		       : 0;
@@ -165,6 +171,9 @@ static int measure(struct builder *builder)
 
 	builder->axis = choose_axis(trace);
 	builder->atlas.header = &trace->header;
+	builder->atlas.late_from_ns =
+		trace->totals.end_ns -
+		(uint64_t)(LATE_SHARE * (double)totals_observed_ns(&trace->totals));
 	TRY(run_pass(builder, survey_snapshot));
 	TRY(atlas_seal(&builder->atlas));
 	builder->windows.atlas = builder->heatmap.atlas = &builder->atlas;
@@ -197,7 +206,7 @@ static int build(struct builder *builder, const struct report_options *options)
 	TRY(json_put(report, "trace",
 		     trace_summary(&simulation->trace, builder->trace->format,
 				   simulation->pages / simulation->scale)));
-	TRY(add_notes(builder));
+	TRY(add_notes(builder, options));
 	TRY(json_put(report, "facts", trace_facts(json_object_get(report, "trace"))));
 	TRY(json_put(report, "axis",
 		     json_pack("{ss so so so}", "unit", axis->in_ns ? "ns" : "references", "start",
@@ -206,6 +215,7 @@ static int build(struct builder *builder, const struct report_options *options)
 	TRY(curves_describe(simulation, axis, &options->fault_rates, report));
 	TRY(windows_describe(&builder->windows, report));
 	TRY(describe_processes(&builder->atlas, &tables, report));
+	TRY(describe_programs(&builder->atlas, report));
 	TRY(describe_mappings(&builder->atlas, &tables, report));
 	TRY(describe_binaries(&builder->atlas, &tables, report));
 	return json_put(report, "heatmap", heatmap_describe(&builder->heatmap));

@@ -1,6 +1,7 @@
 #include "report/tables.h"
 
 #include "base/json.h"
+#include "base/random.h"
 #include "base/sort.h"
 #include "report/heatmap.h"
 
@@ -52,6 +53,65 @@ int describe_processes(const struct atlas *atlas, const struct table_options *op
 			 : json_put(report, "process_count", json_count(atlas->processes.n));
 }
 
+struct program {
+	const char *name;
+	uint64_t processes, pages, largest_resident;
+};
+
+struct programs {
+	VEC_MEMBERS(struct program);
+	struct map index;
+	struct u64s order;
+};
+
+static int list_programs(const struct atlas *atlas, struct programs *programs)
+{
+	vec_for_each(process, &atlas->processes) {
+		uint64_t hash = hash_text(0, process->space->name),
+			 number = map_get(&programs->index, hash);
+		struct program *program;
+
+		if (!number || !programs->n) {
+			TRY(vec_push(programs, (struct program){ process->space->name }));
+			TRY(map_set(&programs->index, hash, number = programs->n));
+		}
+		program = &programs->v[number - 1];
+		program->processes++;
+		program->pages += process->pages;
+		program->largest_resident = MAX(program->largest_resident, process->peak_resident);
+	}
+	vec_for_each(program, programs)
+		TRY(vec_push(&programs->order, program->pages));
+	return rank_largest(&programs->order, PROCESSES_MAX);
+}
+
+int describe_programs(const struct atlas *atlas, json_t *report)
+{
+	uint64_t one_in = atlas->header->sample;
+	struct programs programs = { 0 };
+	json_t *rows = json_array();
+	int error = json_put(report, "programs", rows);
+
+	if (!error)
+		error = list_programs(atlas, &programs);
+	for (size_t i = 0; !error && i < programs.order.n; i++) {
+		const struct program *program = &programs.v[programs.order.v[i]];
+
+		error = json_add(rows,
+				 json_pack("{so so so so}", "name", json_text(program->name),
+					   "processes", json_count(program->processes),
+					   "touched_pages", json_count(program->pages * one_in),
+					   "largest_resident_pages",
+					   atlas->header->interval_ns
+						   ? json_count(program->largest_resident * one_in)
+						   : json_null()));
+	}
+	free(programs.v);
+	free(programs.order.v);
+	map_free(&programs.index);
+	return error;
+}
+
 static json_t *describe_area(const struct atlas *atlas, const struct table_options *options,
 			     const struct area *area)
 {
@@ -59,10 +119,11 @@ static json_t *describe_area(const struct atlas *atlas, const struct table_optio
 		atlas->processes.n ? &atlas->processes.v[area->process] : NULL;
 	uint64_t pages = area->pages * atlas->header->sample;
 	double mean = ratio((double)(area->touches * atlas->header->sample),
-			    (double)(process && atlas->header->interval_ns ? process->snapshots
-									   : options->snapshots));
+			    (double)(process && atlas->header->interval_ns && !area->is_shared
+					     ? process->snapshots
+					     : options->snapshots));
 
-	return json_pack("{so so so so so so so so}", "space",
+	return json_pack("{sb so so so so so so so so}", "shared", area->is_shared, "space",
 			 process ? json_count(process->space->id) : json_null(), "pid",
 			 process ? json_count(process->space->pid) : json_null(), "name",
 			 json_text(area->name), "start", json_address(atlas, area->first), "end",

@@ -14,6 +14,8 @@ struct table_options {
 /* Each adds its tables to the report. */
 int describe_processes(const struct atlas *atlas, const struct table_options *options,
 		       json_t *report);
+/* Processes with one name are one program. */
+int describe_programs(const struct atlas *atlas, json_t *report);
 int describe_mappings(const struct atlas *atlas, const struct table_options *options,
 		      json_t *report);
 int describe_binaries(const struct atlas *atlas, const struct table_options *options,

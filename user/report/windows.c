@@ -134,7 +134,11 @@ static int sample(struct windows *windows, const struct pagetrail_snapshot *snap
 	TRY(series_add(&windows->resident, columns, snapshot->resident, true));
 	for (struct window *window = windows->windows; window < windows->windows + windows->count;
 	     window++) {
-		bool is_full = stretch.to + windows->axis->step / 2 >= window->length;
+		/* A window counts once it has been watched throughout, and not for much longer. */
+		bool is_full =
+			stretch.to - windows->watched_from + windows->axis->step / 2 >=
+				window->length &&
+			(!windows->axis->in_ns || stretch.to - stretch.from <= 2 * window->length);
 
 		TRY(series_add(&window->series, columns, window->size, is_full));
 		if (is_full)
@@ -150,7 +154,11 @@ int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
 	struct stretch stretch = axis_stretch(windows->axis, batch);
 	uint64_t newest = windows->forgotten + windows->recent.n + 1;
 
-	if (windows->atlas->header->interval_ns)
+	if (batch->snapshot->flags & PAGETRAIL_GAP)
+		windows->watched_from = stretch.from;
+	for (size_t i = 0; i < batch->freed_count; i++)
+		forget_page(windows, map_get(&windows->atlas->index, batch->freed[i]));
+	if (windows->atlas->header->interval_ns && !windows->atlas->header->counts_once)
 		TRY(follow_mappings(windows, batch));
 	TRY(vec_push(&windows->recent,
 		     (struct recent_snapshot){ stretch_middle(stretch), places->n }));

@@ -45,6 +45,7 @@ struct windows {
 	VEC(struct recent_snapshot) recent;
 	uint64_t forgotten; /* snapshots that have left `recent` */
 	uint64_t touched, known_resident;
+	uint64_t watched_from; /* the end of the last gap */
 	struct processes previous;
 };
 

@@ -1,4 +1,5 @@
-/* FIFO and CLOCK: frames in a ring, and a hand. FIFO is a clock whose bits are never set. */
+/* FIFO and CLOCK, whose hand is the front of a queue. FIFO is a clock whose bits are never set. */
+#include "base/queue.h"
 #include "sim/policy.h"
 
 enum {
@@ -9,9 +10,9 @@ enum {
 
 struct clock {
 	struct instance instance;
-	struct u8s states; /* by page */
-	struct u32s ring;
-	size_t hand;
+	struct u8s states;  /* by page */
+	struct queue queue; /* the resident pages, among some that have been freed */
+	uint64_t resident;
 };
 
 static int load(struct clock *clock, uint32_t page)
@@ -19,20 +20,31 @@ static int load(struct clock *clock, uint32_t page)
 	uint8_t *states = clock->states.v;
 
 	clock->instance.outcome.faults++;
-	if (clock->ring.n < clock->instance.setting.size)
-		return vec_push(&clock->ring, page);
-	for (;;) {
-		uint32_t *frame = &clock->ring.v[clock->hand];
+	while (clock->resident == clock->instance.setting.size) {
+		uint32_t oldest = queue_pop(&clock->queue);
 
-		clock->hand = clock->hand + 1 < clock->ring.n ? clock->hand + 1 : 0;
-		if (!(states[*frame] & USED)) {
-			clock->instance.outcome.writebacks += !!(states[*frame] & DIRTY);
-			states[*frame] = 0;
-			*frame = page;
-			return 0;
+		if (states[oldest] & USED) {
+			states[oldest] &= ~USED;
+			TRY(queue_push(&clock->queue, oldest));
+		} else if (states[oldest]) {
+			clock->instance.outcome.writebacks += !!(states[oldest] & DIRTY);
+			states[oldest] = 0;
+			clock->resident--;
 		}
-		states[*frame] &= ~USED;
 	}
+	clock->resident++;
+	return queue_push(&clock->queue, page);
+}
+
+static int drop(struct instance *instance, const struct chunk *chunk)
+{
+	struct clock *clock = (struct clock *)instance;
+
+	vec_for_each(id, &chunk->freed) {
+		clock->resident -= clock->states.v[*id] != 0;
+		clock->states.v[*id] = 0;
+	}
+	return 0;
 }
 
 ALWAYS_INLINE int run(struct instance *instance, const struct chunk *chunk, uint8_t on_hit,
@@ -75,7 +87,7 @@ static void release(struct instance *instance)
 	struct clock *clock = (struct clock *)instance;
 
 	free(clock->states.v);
-	free(clock->ring.v);
+	free(clock->queue.v);
 }
 
 const struct policy policy_fifo = {
@@ -83,6 +95,7 @@ const struct policy policy_fifo = {
 	.sensitivity = NEEDS_CHANGES,
 	.state_size = sizeof(struct clock),
 	.run = run_fifo,
+	.drop = drop,
 	.release = release,
 };
 
@@ -91,6 +104,7 @@ const struct policy policy_clock = {
 	.sensitivity = NEEDS_CHANGES,
 	.state_size = sizeof(struct clock),
 	.run = run_clock,
+	.drop = drop,
 	.release = release,
 };
 
@@ -99,5 +113,6 @@ const struct policy policy_clock0 = {
 	.sensitivity = NEEDS_EVERYTHING,
 	.state_size = sizeof(struct clock),
 	.run = run_clock0,
+	.drop = drop,
 	.release = release,
 };

@@ -8,6 +8,8 @@
 struct lru_curve {
 	struct instance instance;
 	struct lru_stack stack;
+	struct u32s gaps; /* freed pages that keep their place in the stack: a heap, the highest
+			     first */
 	struct u32s depths;
 	struct u64s hits;	/* by depth; [0] counts first touches */
 	struct u32s dirty_from; /* by page: the least size in which it is dirty, or 0 */

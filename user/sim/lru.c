@@ -63,6 +63,16 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	return 0;
 }
 
+static int drop(struct instance *instance, const struct chunk *chunk)
+{
+	struct lru *lru = (struct lru *)instance;
+
+	vec_for_each(id, &chunk->freed)
+		if (lru->order.last.v[*id])
+			recency_remove(&lru->order, *id);
+	return 0;
+}
+
 static void release(struct instance *instance)
 {
 	struct lru *lru = (struct lru *)instance;
@@ -76,5 +86,6 @@ const struct policy policy_lru = {
 	.sensitivity = NEEDS_LRU_ORDER,
 	.state_size = sizeof(struct lru),
 	.run = run,
+	.drop = drop,
 	.release = release,
 };

@@ -7,6 +7,8 @@
  * freed latest before it starts, admits just those that MIN does. So the state
  * is the set of times at which frames were freed: a tree of bitmaps, searched
  * for a predecessor.
+ *
+ * A freed page needs no care: it is never used again, so nothing keeps it.
  */
 #include "base/sort.h"
 #include "sim/policy.h"

@@ -140,7 +140,7 @@ static int choose_windows(const struct plan *plan, const struct provenance *trac
 static int choose_sizes(const struct plan *plan, const struct simulation *survey,
 			struct settings *settings)
 {
-	uint64_t one_in = survey->trace.header.sample, high = MAX(survey->pages / one_in, 1);
+	uint64_t one_in = survey->trace.header.sample, high = MAX(survey->peak_pages / one_in, 1);
 	uint64_t least =
 		(MAX(reliable_from(&survey->trace), plan->least_size) + one_in - 1) / one_in;
 	uint64_t low = MIN(least, MAX(high / 2, 1));

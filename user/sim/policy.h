@@ -7,6 +7,8 @@
 
 /* A stretch of the trace, with pages numbered densely from 1. */
 struct chunk {
+	struct u32s freed; /* these leave memory first, and their numbers are not used again */
+	uint64_t freed_tick, freed_ns;
 	struct u32s ids;
 	struct u8s writes;	  /* empty if the trace has no marks */
 	struct u64s ticks, times; /* filled only for policies with a window */
@@ -38,6 +40,8 @@ struct policy {
 	bool has_window;
 	size_t state_size;
 	int (*run)(struct instance *instance, const struct chunk *chunk);
+	/* Optional: takes the chunk's freed pages out of memory, with no write-back. */
+	int (*drop)(struct instance *instance, const struct chunk *chunk);
 	/* Optional: completes the outcome. */
 	int (*finish)(struct instance *instance, const struct trace_totals *totals);
 	void (*release)(struct instance *instance);

@@ -3,6 +3,7 @@
  * LRU segment, whose hits return the page to the front.
  */
 #include "base/list.h"
+#include "base/queue.h"
 #include "sim/policy.h"
 
 enum {
@@ -14,10 +15,9 @@ enum {
 struct segq {
 	struct instance instance;
 	struct u8s states; /* by page */
-	struct u32s fifo;  /* a ring */
-	size_t hand;
+	struct queue fifo; /* with some pages that have been freed */
 	struct list lru;
-	uint64_t lru_count;
+	uint64_t fifo_count, lru_count;
 };
 
 static void evict(struct segq *segq)
@@ -41,10 +41,14 @@ static int move_to_front(struct segq *segq, uint32_t page, uint64_t fifo_size)
 		segq->instance.outcome.faults++;
 	}
 	states[page] = (states[page] & DIRTY) | IN_FIFO;
-	if (segq->fifo.n < fifo_size)
-		return vec_push(&segq->fifo, page);
-	SWAP(page, segq->fifo.v[segq->hand]);
-	segq->hand = segq->hand + 1 < fifo_size ? segq->hand + 1 : 0;
+	TRY(queue_push(&segq->fifo, page));
+	if (segq->fifo_count < fifo_size) {
+		segq->fifo_count++;
+		return 0;
+	}
+	do
+		page = queue_pop(&segq->fifo);
+	while (!states[page]);
 	states[page] ^= IN_FIFO | IN_LRU;
 	list_add_newest(&segq->lru, page);
 	if (++segq->lru_count > segq->instance.setting.size - fifo_size)
@@ -69,6 +73,21 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	return 0;
 }
 
+static int drop(struct instance *instance, const struct chunk *chunk)
+{
+	struct segq *segq = (struct segq *)instance;
+
+	vec_for_each(id, &chunk->freed) {
+		if (segq->states.v[*id] & IN_LRU) {
+			list_remove(&segq->lru, *id);
+			segq->lru_count--;
+		}
+		segq->fifo_count -= !!(segq->states.v[*id] & IN_FIFO);
+		segq->states.v[*id] = 0;
+	}
+	return 0;
+}
+
 static void release(struct instance *instance)
 {
 	struct segq *segq = (struct segq *)instance;
@@ -83,5 +102,6 @@ const struct policy policy_segq = {
 	.sensitivity = NEEDS_CHANGES,
 	.state_size = sizeof(struct segq),
 	.run = run,
+	.drop = drop,
 	.release = release,
 };

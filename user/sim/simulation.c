@@ -163,7 +163,11 @@ static int run_one(void *context, size_t item)
 	const struct simulation *simulation = context;
 	const struct runner *runner = &simulation->runners.v[item];
 
-	return runner->policy->run(runner->instance, simulation->running);
+	if (simulation->running->freed.n && runner->policy->drop)
+		TRY(runner->policy->drop(runner->instance, simulation->running));
+	return simulation->running->ids.n
+		       ? runner->policy->run(runner->instance, simulation->running)
+		       : 0;
 }
 
 /* Hands the chunk to the crew, and goes on to fill the other one. */
@@ -174,11 +178,13 @@ static int dispatch(struct simulation *simulation)
 	TRY(crew_wait(&simulation->crew));
 	simulation->running = *chunk;
 	simulation->running->pages = simulation->ids.count;
-	crew_post(&simulation->crew, (*chunk)->ids.n ? simulation->runners.n : 0);
+	crew_post(&simulation->crew,
+		  (*chunk)->ids.n || (*chunk)->freed.n ? simulation->runners.n : 0);
 	if (simulation->crew.threads.n)
 		*chunk = &simulation->chunks[*chunk == simulation->chunks];
 	else
 		TRY(crew_wait(&simulation->crew));
+	(*chunk)->freed.n = 0;
 	(*chunk)->ids.n = (*chunk)->writes.n = (*chunk)->ticks.n = (*chunk)->times.n = 0;
 	return 0;
 }
@@ -197,39 +203,79 @@ static int fill(struct simulation *simulation, struct chunk *chunk,
 	return 0;
 }
 
+/* The number of a freed page stays in the map under a key that no recording has, so it is not
+ * reused. */
+static int free_pages(struct simulation *simulation, const struct pagetrail_batch *batch)
+{
+	bool starts_chunk = true;
+
+	for (size_t i = 0; i < batch->freed_count; i++) {
+		uint64_t id = map_get(&simulation->ids, batch->freed[i]);
+
+		if (!id || map_get(&simulation->ids, ~id))
+			continue;
+		if (starts_chunk)
+			TRY(dispatch(simulation));
+		starts_chunk = false;
+		map_remove(&simulation->ids, map_probe(&simulation->ids, batch->freed[i]));
+		TRY(map_set(&simulation->ids, ~id, id));
+		TRY(vec_push(&simulation->filling->freed, id));
+		simulation->filling->freed_tick = batch->tick + 1;
+		simulation->filling->freed_ns = batch->time_ns;
+		simulation->freed++;
+	}
+	return 0;
+}
+
 static int feed(struct simulation *simulation, const struct pagetrail_batch *batch)
 {
 	size_t limit = simulation->crew.threads.n || simulation->runners.n > 1 ? SHARED_CHUNK
 									       : BATCH_REFERENCES;
 
 	totals_add(&simulation->trace.totals, batch);
+	TRY(free_pages(simulation, batch));
 	for (size_t done = 0, count; done < batch->count; done += count) {
 		count = MIN(batch->count - done, limit - simulation->filling->ids.n);
 		TRY(fill(simulation, simulation->filling, batch, done, count));
 		if (simulation->filling->ids.n == limit)
 			TRY(dispatch(simulation));
 	}
+	simulation->peak_pages =
+		MAX(simulation->peak_pages,
+		    (simulation->ids.count - simulation->freed) * simulation->scale);
 	return 0;
 }
 
 /* Parts take turns by block, so that each is a sparser sample of the same kind. */
+static struct simulation *part_of(const struct simulation *simulation, uint64_t key)
+{
+	return &simulation->parts[(PAGETRAIL_PAGE(key) / simulation->scale + PAGETRAIL_SPACE(key)) %
+				  SAMPLE_PARTS];
+}
+
 static int feed_parts(struct simulation *simulation, const struct pagetrail_batch *batch)
 {
 	struct pagetrail_batch part_batch = *batch;
 
 	for (size_t i = 0; i < batch->count; i++) {
-		uint64_t key = batch->pages[i];
-		uint64_t turn = PAGETRAIL_PAGE(key) / simulation->scale + PAGETRAIL_SPACE(key);
+		struct simulation *part = part_of(simulation, batch->pages[i]);
 
-		TRY(vec_push(&simulation->parts[turn % SAMPLE_PARTS].part_pages, key));
+		TRY(vec_push(&part->part_pages, batch->pages[i]));
+	}
+	for (size_t i = 0; i < batch->freed_count; i++) {
+		struct simulation *part = part_of(simulation, batch->freed[i]);
+
+		TRY(vec_push(&part->part_freed, batch->freed[i]));
 	}
 	part_batch.writes = NULL;
 	for (struct simulation *part = simulation->parts; part < simulation->parts + SAMPLE_PARTS;
 	     part++) {
 		part_batch.pages = part->part_pages.v;
 		part_batch.count = part->part_pages.n;
+		part_batch.freed = part->part_freed.v;
+		part_batch.freed_count = part->part_freed.n;
 		TRY(feed(part, &part_batch));
-		part->part_pages.n = 0;
+		part->part_pages.n = part->part_freed.n = 0;
 	}
 	return 0;
 }
@@ -326,11 +372,13 @@ void simulation_free(struct simulation *simulation)
 		simulation_free(&simulation->parts[i]);
 	free(simulation->parts);
 	free(simulation->part_pages.v);
+	free(simulation->part_freed.v);
 	vec_for_each(runner, &simulation->runners) {
 		runner->policy->release(runner->instance);
 		free(runner->instance);
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(simulation->chunks); i++) {
+		free(simulation->chunks[i].freed.v);
 		free(simulation->chunks[i].ids.v);
 		free(simulation->chunks[i].writes.v);
 		free(simulation->chunks[i].ticks.v);

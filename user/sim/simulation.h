@@ -34,7 +34,8 @@ struct simulation {
 	VEC(struct result) results;
 	/* Known after the run. */
 	struct provenance trace;
-	uint64_t pages;		       /* distinct; scaled, as results are */
+	uint64_t pages;	     /* distinct; scaled, as results are */
+	uint64_t peak_pages; /* the most of them that were not yet freed, at one time; scaled */
 	const struct lru_curve *curve; /* not scaled */
 	struct simulation *parts;      /* SAMPLE_PARTS of them, if the trace is a sample */
 
@@ -44,7 +45,8 @@ struct simulation {
 	struct chunk chunks[2], *running, *filling;
 	bool needs_ticks, needs_times;
 	uint64_t scale; /* the pages that each simulated page stands for */
-	struct u64s part_pages;
+	uint64_t freed; /* pages so far */
+	struct u64s part_pages, part_freed;
 };
 
 int simulation_add(struct simulation *simulation, const struct policy *policy,

@@ -141,6 +141,13 @@ int stack_touch(struct lru_stack *stack, const uint32_t *ids, size_t count, uint
 	return 0;
 }
 
+void stack_exchange(struct lru_stack *stack, uint32_t id, uint32_t other)
+{
+	SWAP(stack->position.v[id], stack->position.v[other]);
+	stack->page.v[stack->position.v[id]] = id;
+	stack->page.v[stack->position.v[other]] = other;
+}
+
 uint32_t stack_depth_of(const struct lru_stack *stack, uint32_t id)
 {
 	uint32_t at = stack->position.v[id];

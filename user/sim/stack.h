@@ -33,6 +33,8 @@ struct lru_stack {
 /* References each page in turn, and stores its depth, or 0 for a first reference. */
 int stack_touch(struct lru_stack *stack, const uint32_t *ids, size_t count, uint32_t highest_id,
 		uint32_t *depths);
+/* Makes two pages change places. If `id` has not been referenced, `other` leaves the stack. */
+void stack_exchange(struct lru_stack *stack, uint32_t id, uint32_t other);
 uint32_t stack_page_at(const struct lru_stack *stack, uint32_t depth);
 uint32_t stack_depth_of(const struct lru_stack *stack, uint32_t id);
 void stack_free(struct lru_stack *stack);

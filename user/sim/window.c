@@ -93,6 +93,21 @@ ALWAYS_INLINE int run(struct instance *instance, const struct chunk *chunk, enum
 	return 0;
 }
 
+ALWAYS_INLINE int drop(struct instance *instance, const struct chunk *chunk, enum kind kind)
+{
+	struct window *window = (struct window *)instance;
+	uint64_t time = instance->setting.in_ns ? chunk->freed_ns : chunk->freed_tick;
+
+	if (kind != PFF)
+		expire_before(window, kind, time);
+	vec_for_each(id, &chunk->freed) {
+		window->pages.v[*id].dirty = false;
+		if (window->pages.v[*id].resident)
+			evict(window, *id, time);
+	}
+	return 0;
+}
+
 ALWAYS_INLINE int finish(struct instance *instance, const struct trace_totals *totals,
 			 enum kind kind)
 {
@@ -122,24 +137,29 @@ static void release(struct instance *instance)
 	free(window->order.v);
 }
 
-#define WINDOW_POLICY(policy_name, kind)                                                   \
-	static int run_##policy_name(struct instance *instance, const struct chunk *chunk) \
-	{                                                                                  \
-		return run(instance, chunk, kind);                                         \
-	}                                                                                  \
-	static int finish_##policy_name(struct instance *instance,                         \
-					const struct trace_totals *totals)                 \
-	{                                                                                  \
-		return finish(instance, totals, kind);                                     \
-	}                                                                                  \
-	const struct policy policy_##policy_name = {                                       \
-		.name = #policy_name,                                                      \
-		.sensitivity = NEEDS_EVERYTHING,                                           \
-		.has_window = true,                                                        \
-		.state_size = sizeof(struct window),                                       \
-		.run = run_##policy_name,                                                  \
-		.finish = finish_##policy_name,                                            \
-		.release = release,                                                        \
+#define WINDOW_POLICY(policy_name, kind)                                                    \
+	static int run_##policy_name(struct instance *instance, const struct chunk *chunk)  \
+	{                                                                                   \
+		return run(instance, chunk, kind);                                          \
+	}                                                                                   \
+	static int drop_##policy_name(struct instance *instance, const struct chunk *chunk) \
+	{                                                                                   \
+		return drop(instance, chunk, kind);                                         \
+	}                                                                                   \
+	static int finish_##policy_name(struct instance *instance,                          \
+					const struct trace_totals *totals)                  \
+	{                                                                                   \
+		return finish(instance, totals, kind);                                      \
+	}                                                                                   \
+	const struct policy policy_##policy_name = {                                        \
+		.name = #policy_name,                                                       \
+		.sensitivity = NEEDS_EVERYTHING,                                            \
+		.has_window = true,                                                         \
+		.state_size = sizeof(struct window),                                        \
+		.run = run_##policy_name,                                                   \
+		.drop = drop_##policy_name,                                                 \
+		.finish = finish_##policy_name,                                             \
+		.release = release,                                                         \
 	}
 
 WINDOW_POLICY(ws, WS);

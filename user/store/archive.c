@@ -13,6 +13,9 @@
 #define AUTO_RUN 3
 #define AUTO_MARGIN 1.25
 #define AUTO_K_MIN 64
+/* SAD holds snapshots until a checkpoint, which comes early if their address spaces take this much.
+ */
+#define HELD_BYTES_MAX (64 * MIB)
 /* Without a size to rotate at, a limit on size is split into this many segments; so is one on time.
  */
 #define RETAINED_SEGMENTS 8
@@ -55,6 +58,9 @@ int archive_open(struct archive *archive, const struct archive_options *options,
 	struct archive_options *chosen = &archive->options;
 
 	*archive = (struct archive){ .options = *options, .header = *header };
+	/* What SAD may drop depends on which keys are one page, so that is settled first. */
+	if (chosen->sad)
+		archive->header = holdings_header(header);
 	if (chosen->retain_bytes && !chosen->rotate_bytes)
 		chosen->rotate_bytes = MAX(chosen->retain_bytes / RETAINED_SEGMENTS, 1);
 	if (chosen->retain_ns && !chosen->rotate_ns)
@@ -149,9 +155,11 @@ static int put_reduced(struct archive *archive, struct pagetrail_batch *batch,
 	batch->pages = archive->keys.v;
 	batch->count = archive->keys.n;
 	TRY(archive->sad->put(archive->sad, batch));
-	if (batch->time_ns - archive->checkpoint_at_ns < archive->options.checkpoint_ns)
+	if (batch->time_ns - archive->checkpoint_at_ns < archive->options.checkpoint_ns &&
+	    archive->held_bytes < HELD_BYTES_MAX)
 		return 0;
 	archive->checkpoint_at_ns = batch->time_ns;
+	archive->held_bytes = 0;
 	TRY(sad_checkpoint(archive->sad));
 	return writer_sync(archive->writer);
 }
@@ -165,7 +173,9 @@ static int put_now(struct archive *archive, struct capture *capture)
 		archive->segment_start_ns = archive->checkpoint_at_ns =
 			subtract_or_zero(batch.time_ns, capture->batch.snapshot.interval_ns);
 	archive->segment_has_data = true;
+	batch.tick = archive->header.first_tick;
 	header_advance(&archive->header, &batch);
+	archive->held_bytes += capture->space_bytes;
 	if (archive->sad)
 		return put_reduced(archive, &batch, &capture->pages);
 	return writer_put_set(archive->writer, &batch, &capture->pages);
@@ -203,11 +213,13 @@ static int release_early(struct archive *archive)
 
 int archive_put(struct archive *archive, struct capture *capture)
 {
-	struct pagetrail_batch batch = held_batch_view(&capture->batch);
+	struct pagetrail_batch batch;
 	struct capture *copy;
 
+	capture = archive->options.sad ? capture->once : capture;
 	if (archive->options.sad != SAD_AUTO)
 		return put_now(archive, capture);
+	batch = held_batch_view(&capture->batch);
 	TRY(vec_push(&archive->early, (struct capture){ 0 }));
 	copy = &archive->early.v[archive->early.n - 1];
 	TRY(held_batch_copy(&copy->batch, &batch));

@@ -28,7 +28,7 @@ struct archive {
 	bool segment_has_data;
 	VEC(struct capture) early; /* held until K is chosen */
 	uint64_t segment_start_ns, checkpoint_at_ns;
-	uint64_t closed_bytes;
+	uint64_t closed_bytes, held_bytes;
 	struct u64s keys;
 };
 

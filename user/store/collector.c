@@ -19,13 +19,6 @@ struct worker {
 	uint64_t sync_at; /* 0 while nothing awaits a sync */
 };
 
-static size_t capture_bytes(const struct capture *capture)
-{
-	return sizeof(*capture) + capture->pages.capacity * sizeof(*capture->pages.v) +
-	       capture->batch.huge.capacity * sizeof(uint64_t) +
-	       capture->batch.processes.capacity * sizeof(*capture->batch.processes.v);
-}
-
 /* A failed archive gets nothing more, which leaves it readable. The other is still finished. */
 static void note_result(struct worker *worker, size_t archive, int error)
 {
@@ -134,6 +127,7 @@ int collector_start(struct collector *collector)
 {
 	for (size_t i = 0; i < collector->archive_count; i++)
 		TRY(archive_begin(&collector->archives[i]));
+	collector->reduces = collector->archives[0].options.sad;
 	collector->failure_fd = eventfd(0, EFD_CLOEXEC);
 	if (collector->failure_fd >= 0)
 		errno = pthread_create(&collector->thread, NULL, work, collector);
@@ -170,6 +164,9 @@ static void add_progress(struct progress *progress, struct pagetrail_batch batch
 	progress->latest.accessed *= progress->latest.sample;
 	progress->latest.resident *= progress->latest.sample;
 	progress->latest.unclearable *= progress->latest.sample;
+	progress->latest.surge *= progress->latest.sample;
+	for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++)
+		progress->latest.resident_by_kind[kind] *= progress->latest.sample;
 	progress->latest.huge = NULL;
 	progress->processes = batch.process_count;
 	batch.snapshot = &progress->latest;
@@ -182,11 +179,23 @@ static void add_progress(struct progress *progress, struct pagetrail_batch batch
 	cost_add(&progress->recent, &progress->latest.cost);
 }
 
+/* One process seldom shares a page with itself, so its progress is left as it counts it. */
+static int count_once_if_needed(struct collector *collector, struct capture *capture)
+{
+	if (!collector->holdings && (collector->reduces || capture->batch.processes.n > 1))
+		TRY(holdings_new(&collector->holdings));
+	return collector->holdings
+		       ? capture_count_once(capture, collector->holdings, collector->reduces)
+		       : 0;
+}
+
 int collector_submit(struct collector *collector, struct capture *capture)
 {
-	struct pagetrail_batch batch = held_batch_view(&capture->batch);
+	struct pagetrail_batch batch;
 	int error;
 
+	TRY(count_once_if_needed(collector, capture));
+	batch = held_batch_view(capture->once ? &capture->once->batch : &capture->batch);
 	pthread_mutex_lock(&collector->lock);
 	error = vec_push(&collector->queue, *capture);
 	if (!error) {
@@ -239,5 +248,6 @@ void collector_free(struct collector *collector)
 		archive_close(&collector->archives[i]);
 	if (collector->failure_fd > 0)
 		close(collector->failure_fd);
+	holdings_free(collector->holdings);
 	free(collector->queue.v);
 }

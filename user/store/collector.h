@@ -19,6 +19,8 @@ struct collector {
 	size_t archive_count;
 	const char *metrics_path;
 	int failure_fd; /* readable once writing has failed */
+	bool reduces;
+	struct holdings *holdings; /* NULL until it is needed */
 
 	pthread_t thread;
 	bool is_running;

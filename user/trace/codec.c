@@ -8,6 +8,7 @@ void history_clear(struct frame_history *history)
 {
 	history->pages.n = history->writes.n = history->huge.n = history->counts.n = 0;
 	history->span = history->resident = 0;
+	memset(history->resident_by_kind, 0, sizeof(history->resident_by_kind));
 }
 
 void history_free(struct frame_history *history)

@@ -8,7 +8,8 @@
 enum record_kind {
 	RECORD_SPACE = 1,
 	RECORD_MAPPINGS,
-	RECORD_BATCH
+	RECORD_BATCH,
+	RECORD_EXTENTS
 };
 
 enum batch_flag {
@@ -23,7 +24,11 @@ enum batch_flag {
 enum section_tag {
 	SECTION_END = 0,
 	SECTION_COST = 1,
+	SECTION_FREED = 2,
 	SECTION_OBSERVED = 3,
+	SECTION_KINDS = 5,
+	SECTION_COUNTERS = 7,
+	SECTION_SURGE = 9,
 };
 
 enum page_coding {
@@ -31,6 +36,9 @@ enum page_coding {
 	CODING_DICTIONARY,
 	CODING_DELTA
 };
+
+/* In a change of extents, the state is twice the flags, plus this if the pages are held. */
+#define EXTENT_HELD 1
 
 #define DICTIONARY_MAX 65536
 
@@ -47,6 +55,7 @@ struct frame_history {
 	struct pageset pages, writes, huge;
 	struct u64s counts; /* accessed and resident, for each process of the previous batch */
 	uint64_t span, resident;
+	uint64_t resident_by_kind[PAGETRAIL_KINDS];
 };
 
 struct encoder {
@@ -73,6 +82,7 @@ struct decoder {
 	struct pageset set;
 	struct u64s kept; /* indexes of mappings */
 	struct mappings mappings;
+	struct extent_list changes, extents;
 	struct references references;
 	struct held_batch batch;
 };

@@ -149,6 +149,7 @@ static int get_mappings(struct decoder *decoder)
 		if (decoder->version > 1) {
 			object.device = get_varint(&decoder->in);
 			object.inode = get_varint(&decoder->in);
+			object.kind = get_bounded(&decoder->in, PAGETRAIL_KINDS - 1);
 		}
 		TRY(check(&decoder->in));
 		TRY(keep_mappings(decoder, old, &next, added.start, added.end));
@@ -158,6 +159,64 @@ static int get_mappings(struct decoder *decoder)
 	TRY(keep_mappings(decoder, old, &next, UINT64_MAX, UINT64_MAX));
 	model = *old;
 	mappings_lend(&decoder->mappings, &model);
+	return space_table_define(&decoder->spaces, &model);
+}
+
+/* Leaves the record's changes in decoder->changes, with the state of each as its flags. */
+static int get_extent_changes(struct decoder *decoder)
+{
+	const uint64_t pages_end = UINT64_C(1) << (PAGETRAIL_PAGE_BITS - 1);
+	struct cursor *in = &decoder->in;
+	uint64_t end = 0, next_share = 0;
+
+	decoder->changes.n = 0;
+	for (size_t left = get_count(in); left; left--) {
+		struct pagetrail_extent change = { .first =
+							   end + get_bounded(in, pages_end - end) };
+		uint64_t share;
+
+		change.count = get_bounded(in, pages_end - change.first);
+		change.flags =
+			get_bounded(in, 2 * (PAGETRAIL_SWAPPED | PAGETRAIL_COPY) + EXTENT_HELD);
+		share = change.flags & EXTENT_HELD ? get_varint(in) : 0;
+		change.share = share ? next_share + unzigzag(share - 1) : 0;
+		in->failed |= !change.count || change.share > POSITION_MAX;
+		TRY(check(in));
+		TRY(vec_push(&decoder->changes, change));
+		end = change.first + change.count;
+		next_share = change.share ? change.share + change.count : next_share;
+	}
+	return check(in);
+}
+
+static int get_extents(struct decoder *decoder)
+{
+	const struct pagetrail_space *old;
+	struct pagetrail_space model;
+	struct extent_pair pair;
+	uint64_t pages = 0;
+
+	TRY(find_space(decoder, get_varint(&decoder->in), &old));
+	TRY(get_extent_changes(decoder));
+	pair = (struct extent_pair){ old->extents, decoder->changes.v, old->extent_count,
+				     decoder->changes.n };
+	for (decoder->extents.n = 0; extent_pair_next(&pair);) {
+		struct pagetrail_extent now = pair.in_a;
+
+		if (pair.in_b.count) {
+			now = pair.in_b;
+			now.count *= now.flags & EXTENT_HELD;
+			now.flags /= 2;
+		}
+		pages += now.count;
+		TRY(extents_add(&decoder->extents, now));
+	}
+	if (pages > SNAPSHOT_PAGES_MAX)
+		return fail(EBADMSG, "an address space holds over %" PRIu64 " pages",
+			    SNAPSHOT_PAGES_MAX);
+	model = *old;
+	model.extents = decoder->extents.v;
+	model.extent_count = decoder->extents.n;
 	return space_table_define(&decoder->spaces, &model);
 }
 
@@ -236,6 +295,27 @@ static int get_section(struct decoder *decoder, uint64_t tag, struct cursor *in)
 		snapshot->cost.target_ns = get_bounded(in, POSITION_MAX / unit) * unit;
 		snapshot->cost.recorder_ns = get_bounded(in, POSITION_MAX / unit) * unit;
 		snapshot->cost.target_cpu_ns = get_bounded(in, POSITION_MAX / unit) * unit;
+		break;
+	case SECTION_FREED:
+		TRY(get_set(in, &decoder->set));
+		TRY(pageset_to_keys(&decoder->set, &decoder->batch.freed));
+		break;
+	case SECTION_KINDS:
+		for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++)
+			get_change(in, &decoder->history.resident_by_kind[kind]);
+		break;
+	case SECTION_SURGE:
+		snapshot->surge = get_bounded(in, PAGETRAIL_PAGE(UINT64_MAX));
+		break;
+	case SECTION_COUNTERS:
+		snapshot->counters.flags = get_varint(in);
+		snapshot->counters.kernel = get_bounded(in, PAGETRAIL_PAGE(UINT64_MAX));
+		snapshot->counters.swapped = get_bounded(in, PAGETRAIL_PAGE(UINT64_MAX));
+		snapshot->counters.shared = get_bounded(in, PAGETRAIL_PAGE(UINT64_MAX));
+		snapshot->counters.unmapped_cache = get_bounded(in, PAGETRAIL_PAGE(UINT64_MAX));
+		snapshot->counters.open_files = get_varint(in);
+		snapshot->counters.read = get_varint(in);
+		snapshot->counters.refaults = get_varint(in);
 		break;
 	case SECTION_OBSERVED:
 		snapshot->observed_ns = get_change(in, &interval) * unit;
@@ -392,8 +472,11 @@ static int get_batch(struct decoder *decoder, struct pagetrail_batch *batch)
 	processes_clear(&held->processes);
 	if (flags & BATCH_PROCESSES)
 		TRY(get_processes(decoder));
+	held->freed.n = 0;
 	if (flags & BATCH_SECTIONS)
 		TRY(get_sections(decoder));
+	memcpy(held->snapshot.resident_by_kind, decoder->history.resident_by_kind,
+	       sizeof(held->snapshot.resident_by_kind));
 	TRY(get_references(decoder, flags));
 	*batch = held_batch_view(held);
 	references_lend(&decoder->references, batch);
@@ -409,6 +492,9 @@ int decode_batch(struct decoder *decoder, struct pagetrail_batch *batch)
 			break;
 		case RECORD_MAPPINGS:
 			TRY(get_mappings(decoder));
+			break;
+		case RECORD_EXTENTS:
+			TRY(get_extents(decoder));
 			break;
 		case RECORD_BATCH:
 			return get_batch(decoder, batch);
@@ -427,6 +513,8 @@ void decoder_free(struct decoder *decoder)
 	free(decoder->set.v);
 	free(decoder->kept.v);
 	mappings_free(&decoder->mappings);
+	free(decoder->changes.v);
+	free(decoder->extents.v);
 	references_free(&decoder->references);
 	held_batch_free(&decoder->batch);
 }

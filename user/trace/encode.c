@@ -42,7 +42,43 @@ static void put_missing_mappings(struct encoder *encoder, const struct pagetrail
 		put_string(items, mapping->build_id);
 		put_varint(items, space->objects[i].device);
 		put_varint(items, space->objects[i].inode);
+		put_varint(items, space->objects[i].kind);
 	}
+	put_varint(&encoder->out, count);
+	put_bytes(&encoder->out, items->v, items->n);
+}
+
+static bool has_same_mappings(const struct pagetrail_space *a, const struct pagetrail_space *b)
+{
+	for (size_t i = 0; a->mapping_count == b->mapping_count && i < a->mapping_count; i++)
+		if (!mapping_equal(&a->mappings[i], &b->mappings[i]) ||
+		    memcmp(&a->objects[i], &b->objects[i], sizeof(*a->objects)) != 0)
+			return false;
+	return a->mapping_count == b->mapping_count;
+}
+
+static void put_changed_extents(struct encoder *encoder, const struct pagetrail_space *known,
+				const struct pagetrail_space *space)
+{
+	struct extent_pair pair = { known ? known->extents : NULL, space->extents,
+				    known ? known->extent_count : 0, space->extent_count };
+	struct buffer *items = &encoder->scratch;
+	uint64_t count = 0, end = 0, next_share = 0;
+
+	for (items->n = 0; extent_pair_next_change(&pair); count++, end = pair.end) {
+		const struct pagetrail_extent *now = &pair.in_b;
+
+		put_varint(items, now->first - end);
+		put_varint(items, pair.end - now->first);
+		put_varint(items, now->count ? 2 * now->flags + EXTENT_HELD : 0);
+		if (now->count)
+			put_varint(items, now->share ? 1 + zigzag(now->share - next_share) : 0);
+		next_share = now->share ? now->share + now->count : next_share;
+	}
+	if (!count)
+		return;
+	put_byte(&encoder->out, RECORD_EXTENTS);
+	put_varint(&encoder->out, space->id);
 	put_varint(&encoder->out, count);
 	put_bytes(&encoder->out, items->v, items->n);
 }
@@ -63,10 +99,13 @@ static int put_space(struct encoder *encoder, const struct pagetrail_space *spac
 		put_string(out, space->name);
 		known = NULL;
 	}
-	put_byte(out, RECORD_MAPPINGS);
-	put_varint(out, space->id);
-	put_missing_mappings(encoder, known, space, false);
-	put_missing_mappings(encoder, space, known, true);
+	if (!known || !has_same_mappings(known, space)) {
+		put_byte(out, RECORD_MAPPINGS);
+		put_varint(out, space->id);
+		put_missing_mappings(encoder, known, space, false);
+		put_missing_mappings(encoder, space, known, true);
+	}
+	put_changed_extents(encoder, known, space);
 	return space_table_put(&encoder->spaces, space);
 }
 
@@ -138,10 +177,49 @@ static void build_sections(struct encoder *encoder, const struct pagetrail_snaps
 		put_varint(content, snapshot->cost.target_cpu_ns / unit);
 		add_section(encoder, SECTION_COST);
 	}
+	if (snapshot->surge) {
+		put_varint(content, snapshot->surge);
+		add_section(encoder, SECTION_SURGE);
+	}
+	if (snapshot->counters.flags) {
+		put_varint(content, snapshot->counters.flags);
+		put_varint(content, snapshot->counters.kernel);
+		put_varint(content, snapshot->counters.swapped);
+		put_varint(content, snapshot->counters.shared);
+		put_varint(content, snapshot->counters.unmapped_cache);
+		put_varint(content, snapshot->counters.open_files);
+		put_varint(content, snapshot->counters.read);
+		put_varint(content, snapshot->counters.refaults);
+		add_section(encoder, SECTION_COUNTERS);
+	}
 	if (snapshot->observed_ns && snapshot->observed_ns / unit != interval) {
 		put_varint(content, zigzag(snapshot->observed_ns / unit - interval));
 		add_section(encoder, SECTION_OBSERVED);
 	}
+}
+
+static int build_sharing_sections(struct encoder *encoder, const struct pagetrail_batch *batch)
+{
+	uint64_t *previous = encoder->history.resident_by_kind;
+
+	encoder->scratch.n = encoder->set.n = 0;
+	if (batch->snapshot && memcmp(previous, batch->snapshot->resident_by_kind,
+				      sizeof(batch->snapshot->resident_by_kind)) != 0) {
+		for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++)
+			put_change(&encoder->scratch, batch->snapshot->resident_by_kind[kind],
+				   &previous[kind]);
+		add_section(encoder, SECTION_KINDS);
+	}
+	if (!batch->freed_count)
+		return 0;
+	if (batch->freed_count > SNAPSHOT_PAGES_MAX)
+		return fail(E2BIG, "a snapshot can free at most %" PRIu64 " pages",
+			    SNAPSHOT_PAGES_MAX);
+	for (size_t i = 0; i < batch->freed_count; i++)
+		TRY(pageset_add(&encoder->set, batch->freed[i]));
+	put_set(&encoder->scratch, &encoder->set);
+	add_section(encoder, SECTION_FREED);
+	return 0;
 }
 
 static int put_processes(struct encoder *encoder, const struct pagetrail_batch *batch)
@@ -257,6 +335,7 @@ int encode_batch(struct encoder *encoder, const struct pagetrail_batch *batch,
 	encoder->sections.n = 0;
 	if (batch->snapshot)
 		build_sections(encoder, batch->snapshot);
+	TRY(build_sharing_sections(encoder, batch));
 	put_byte(out, RECORD_BATCH);
 	put_byte(out, (batch->snapshot ? BATCH_SNAPSHOT : 0) | (batch->writes ? BATCH_WRITES : 0) |
 			      (batch->ticks ? BATCH_TICKS : 0) |

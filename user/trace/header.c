@@ -18,8 +18,8 @@ enum field_type {
 
 // clang-format off
 #define FIELD(name, type, is_optional) \
-	{ #name, type, offsetof(struct trace_header, name), \
-	  sizeof(((struct trace_header *)0)->name), is_optional }
+	{ #name, type, is_optional, offsetof(struct trace_header, name), \
+	  sizeof(((struct trace_header *)0)->name) }
 // clang-format on
 #define REQUIRED(name, type) FIELD(name, type, false)
 #define OPTIONAL(name, type) FIELD(name, type, true)
@@ -27,8 +27,8 @@ enum field_type {
 static const struct field {
 	const char *name;
 	enum field_type type;
-	size_t offset, size;
 	bool is_optional; /* version 1 lacks it */
+	size_t offset, size;
 } fields[] = {
 	REQUIRED(source, FIELD_TEXT),		REQUIRED(kernel, FIELD_TEXT),
 	REQUIRED(page_size, FIELD_NUMBER),	REQUIRED(seed, FIELD_NUMBER),
@@ -39,7 +39,8 @@ static const struct field {
 	REQUIRED(first_time_ns, FIELD_NUMBER),	REQUIRED(first_tick, FIELD_NUMBER),
 	REQUIRED(first_snapshot, FIELD_NUMBER), REQUIRED(first_space, FIELD_NUMBER),
 	OPTIONAL(sample, FIELD_NUMBER),		OPTIONAL(sample_seed, FIELD_NUMBER),
-	OPTIONAL(sample_varies, FIELD_FLAG),	OPTIONAL(budget_ppm, FIELD_NUMBER),
+	OPTIONAL(sample_varies, FIELD_FLAG),	OPTIONAL(has_residency, FIELD_FLAG),
+	OPTIONAL(counts_once, FIELD_FLAG),	OPTIONAL(budget_ppm, FIELD_NUMBER),
 	OPTIONAL(bit_price_ns, FIELD_NUMBER),	OPTIONAL(other_clearers, FIELD_NUMBER),
 };
 
@@ -193,7 +194,7 @@ int header_from_json(json_t *json, struct trace_header *header)
 	    !order_from_name(order, &header->order) || !json_is_array(reductions) ||
 	    !page_size_is_valid(header->page_size) || !header->time_unit_ns ||
 	    !sample_is_valid(header->sample) ||
-	    ((header->sample > 1 || header->sample_varies) &&
+	    ((header->sample > 1 || header->sample_varies || header->has_residency) &&
 	     !(header->has_snapshots && header->has_processes)))
 		return fail(EBADMSG, "the header holds an impossible value");
 	for (size_t i = 0; i < json_array_size(reductions); i++)

@@ -54,6 +54,8 @@ struct trace_header {
 	uint64_t sample;	 /* one page in this many is here; K and D still count all pages */
 	uint64_t sample_seed;	 /* with it, decides which */
 	bool sample_varies;	 /* some snapshots hold a denser sample than the one above */
+	bool has_residency;	 /* its address spaces have extents */
+	bool counts_once;	 /* a shared page has one key, and batches list the freed pages */
 	uint64_t budget_ppm;	 /* the limit on overhead, in millionths of one CPU; 0 for none */
 	uint64_t bit_price_ns;	 /* what setting an accessed bit again cost on the recorded host */
 	uint64_t other_clearers; /* enum other_clearer */

@@ -183,6 +183,11 @@ uint64_t pageset_count_runs(const struct pageset *set)
 	return runs;
 }
 
+bool pageset_equal(const struct pageset *a, const struct pageset *b)
+{
+	return a->n == b->n && (!a->n || !memcmp(a->v, b->v, a->n * sizeof(*a->v)));
+}
+
 bool pageset_contains(const struct pageset *set, uint64_t key)
 {
 	size_t at = pageset_find(set, key);

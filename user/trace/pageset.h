@@ -77,6 +77,7 @@ int pageset_update(struct pageset *set, enum set_operation operation, const stru
 uint64_t pageset_count(const struct pageset *set);
 uint64_t pageset_count_range(const struct pageset *set, uint64_t first, uint64_t end);
 uint64_t pageset_count_runs(const struct pageset *set);
+bool pageset_equal(const struct pageset *a, const struct pageset *b);
 bool pageset_contains(const struct pageset *set, uint64_t key);
 bool pageset_next_run(struct run_iterator *run);
 

@@ -96,6 +96,9 @@ static int merge_header(struct trace_header *whole, struct trace_header *part, u
 		return fail(EINVAL, NAME_FORMAT " belongs to another recording; move it away",
 			    number);
 	TRY(merge_samples(whole, part, number));
+	/* Keys that are names cannot be matched with keys that are not. */
+	whole->has_residency &= part->has_residency && whole->counts_once == part->counts_once;
+	whole->counts_once &= part->counts_once;
 	whole->other_clearers |= part->other_clearers;
 	if (whole->order != part->order || whole->seed != part->seed)
 		whole->order = ORDER_EXPLICIT;

@@ -2,6 +2,7 @@
 
 #include "base/sort.h"
 #include "base/units.h"
+#include "trace/holdings.h"
 
 #define PROGRESS_STEP (UINT64_C(1) << 24)
 
@@ -29,6 +30,7 @@ static uint64_t reblock(const struct selection *selection, uint64_t key)
 {
 	if (!selection->source.header.has_processes)
 		return key >> selection->shift;
+	key = selection->shift && selection->inner->header.counts_once ? name_origin(key) : key;
 	return page_key(PAGETRAIL_SPACE(key), PAGETRAIL_PAGE(key) >> selection->shift);
 }
 
@@ -52,6 +54,14 @@ static bool keep_process(struct selection *selection)
 		accessed += process->accessed;
 		resident += process->resident;
 		held->processes.v[kept++] = *process;
+	}
+	/* These are of all the processes together. */
+	if (kept < held->processes.n) {
+		held->snapshot.surge = 0;
+		held->snapshot.counters =
+			(struct pagetrail_counters){ held->snapshot.counters.flags &
+						     ~PAGETRAIL_OF_CGROUP };
+		memset(held->snapshot.resident_by_kind, 0, sizeof(held->snapshot.resident_by_kind));
 	}
 	held->processes.n = kept;
 	if (held->has_snapshot) {
@@ -82,7 +92,8 @@ static int recount(struct selection *selection)
 	distinct->n = 0;
 	TRY(vec_append(distinct, selection->references.pages.v, selection->references.pages.n));
 	TRY(sort_unique_u64(distinct->v, &distinct->n));
-	held->huge.n = 0;
+	held->huge.n = held->freed.n = 0;
+	memset(held->snapshot.resident_by_kind, 0, sizeof(held->snapshot.resident_by_kind));
 	held->snapshot.accessed =
 		thinned ? MAX(scale_up(selection, held->snapshot.accessed), distinct->n)
 			: distinct->n;
@@ -195,6 +206,12 @@ static int choose_page_size(struct selection *selection, uint64_t page_size)
 			    "it is a sample, which does not show whether the rest of a larger "
 			    "page was touched; record without --sample to re-block");
 	selection->shift = __builtin_ctzll(page_size / header->page_size);
+	if (header->has_residency || header->counts_once)
+		notice("%s: sharing and freeing are known only of 4 KiB pages, so re-blocked pages "
+		       "are "
+		       "never freed%s",
+		       selection->name, header->counts_once ? "" : ", and count in each process");
+	header->has_residency = header->counts_once = false;
 	header->page_size = page_size;
 	header->order = ORDER_EXPLICIT;
 	return header_add_reduction(header, REDUCTION_REBLOCK, page_size);
@@ -216,6 +233,12 @@ static int apply_options(struct selection *selection)
 			    "it is a recording; give --start and --end as times, such as 90s");
 	if (options->pid && !header->has_processes)
 		return fail(EINVAL, "it does not name its processes, so --pid cannot select one");
+	if (options->pid && header->counts_once)
+		notice("%s was reduced with each shared page under its first toucher, so --pid "
+		       "lacks "
+		       "those that another process touched first",
+		       selection->name);
+	header->has_residency &= !(options->pid && header->counts_once);
 	if (by_time || by_tick)
 		TRY(header_add_reduction(header, REDUCTION_CUT, 0));
 	if (options->pid)

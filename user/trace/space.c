@@ -1,10 +1,11 @@
 #include "trace/space.h"
 
 #include "base/sort.h"
+#include "trace/header.h"
 
 #include <stdatomic.h>
 
-/* One allocation: this, the mappings, their objects, then the strings. */
+/* One allocation: this, the mappings, their objects, the extents, then the strings. */
 struct shared_space {
 	struct pagetrail_space space;
 	atomic_size_t holders;
@@ -24,8 +25,10 @@ int space_new(const struct pagetrail_space *model, const struct pagetrail_space 
 	size_t size = sizeof(struct shared_space) + strlen(model->name) + 1;
 	struct shared_space *shared;
 	struct pagetrail_object *objects;
+	struct pagetrail_extent *extents;
 	char *pool;
 
+	size += model->extent_count * sizeof(*extents);
 	for (size_t i = 0; i < model->mapping_count; i++)
 		size += sizeof(*model->mappings) + sizeof(*objects) +
 			strlen(model->mappings[i].path) + strlen(model->mappings[i].build_id) + 2;
@@ -33,12 +36,16 @@ int space_new(const struct pagetrail_space *model, const struct pagetrail_space 
 	if (!shared)
 		return fail_memory();
 	objects = (struct pagetrail_object *)&shared->mappings[model->mapping_count];
-	pool = (char *)&objects[model->mapping_count];
+	extents = (struct pagetrail_extent *)&objects[model->mapping_count];
+	pool = (char *)&extents[model->extent_count];
+	if (model->extent_count)
+		memcpy(extents, model->extents, model->extent_count * sizeof(*extents));
 	atomic_init(&shared->holders, 1);
 	shared->space = *model;
 	shared->space.name = copy_string(&pool, model->name);
 	shared->space.mappings = shared->mappings;
 	shared->space.objects = objects;
+	shared->space.extents = extents;
 	for (size_t i = 0; i < model->mapping_count; i++) {
 		objects[i] = model->objects ? model->objects[i] : (struct pagetrail_object){ 0 };
 		shared->mappings[i] = model->mappings[i];
@@ -93,6 +100,17 @@ bool space_has_mapping(const struct pagetrail_space *space, const struct pagetra
 	return twin && mapping_equal(twin, &other->mappings[index]) &&
 	       !memcmp(&space->objects[twin - space->mappings], &other->objects[index],
 		       sizeof(*space->objects));
+}
+
+enum pagetrail_kind space_page_kind(const struct pagetrail_space *space, uint64_t page)
+{
+	const struct pagetrail_mapping *mapping = space_find(space, page * DEFAULT_PAGE_SIZE);
+	const struct pagetrail_extent *extent =
+		extents_find(space->extents, space->extent_count, page);
+
+	if (!mapping || (extent ? extent->flags & PAGETRAIL_COPY : mapping_makes_copies(mapping)))
+		return PAGETRAIL_ANONYMOUS;
+	return (enum pagetrail_kind)space->objects[mapping - space->mappings].kind;
 }
 
 int mappings_add(struct mappings *list, struct pagetrail_mapping mapping,

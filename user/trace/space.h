@@ -7,7 +7,7 @@
 
 #include "base/map.h"
 #include "base/vec.h"
-#include "pagetrail.h"
+#include "trace/extents.h"
 
 #define SPACE_IDS (UINT32_C(1) << (64 - PAGETRAIL_PAGE_BITS))
 
@@ -42,6 +42,14 @@ bool mapping_equal(const struct pagetrail_mapping *a, const struct pagetrail_map
 /* Whether `space`, which may be NULL, has the mapping `index` of `other`, of the same object. */
 bool space_has_mapping(const struct pagetrail_space *space, const struct pagetrail_space *other,
 		       size_t index);
+
+/* A page that the space does not hold is taken to be a copy wherever it could be one. */
+enum pagetrail_kind space_page_kind(const struct pagetrail_space *space, uint64_t page);
+
+static inline bool mapping_makes_copies(const struct pagetrail_mapping *mapping)
+{
+	return (mapping->permissions & (PAGETRAIL_WRITE | PAGETRAIL_SHARED)) == PAGETRAIL_WRITE;
+}
 
 int mappings_add(struct mappings *list, struct pagetrail_mapping mapping,
 		 struct pagetrail_object object);

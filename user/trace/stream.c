@@ -63,7 +63,9 @@ int held_batch_copy(struct held_batch *held, const struct pagetrail_batch *batch
 	held->span = batch->span;
 	held->time_ns = batch->time_ns;
 	held->has_snapshot = batch->snapshot;
-	held->huge.n = 0;
+	held->huge.n = held->freed.n = 0;
+	if (batch->freed_count)
+		TRY(vec_append(&held->freed, batch->freed, batch->freed_count));
 	if (batch->snapshot) {
 		held->snapshot = *batch->snapshot;
 		if (batch->snapshot->huge_count)
@@ -87,14 +89,52 @@ struct pagetrail_batch held_batch_view(struct held_batch *held)
 		.snapshot = held->has_snapshot ? &held->snapshot : NULL,
 		.process_count = held->processes.n,
 		.processes = held->processes.v,
+		.freed_count = held->freed.n,
+		.freed = held->freed.v,
 	};
 }
 
 void held_batch_free(struct held_batch *held)
 {
 	free(held->huge.v);
+	free(held->freed.v);
 	processes_free(&held->processes);
 	*held = (struct held_batch){ 0 };
+}
+
+static void add_counters(struct pagetrail_counters *totals,
+			 const struct pagetrail_counters *counters)
+{
+	totals->flags = counters->flags ? counters->flags : totals->flags;
+	totals->kernel = MAX(totals->kernel, counters->kernel);
+	totals->swapped = MAX(totals->swapped, counters->swapped);
+	totals->shared = MAX(totals->shared, counters->shared);
+	totals->unmapped_cache = MAX(totals->unmapped_cache, counters->unmapped_cache);
+	totals->open_files = MAX(totals->open_files, counters->open_files);
+	totals->read += counters->read;
+	totals->refaults += counters->refaults;
+}
+
+/* A surge comes on top of what was there at the end, which leaves out the processes that ended. */
+static void add_resident(struct trace_totals *totals, const struct pagetrail_batch *batch)
+{
+	const struct pagetrail_snapshot *snapshot = batch->snapshot;
+	const uint64_t *kinds = snapshot->resident_by_kind;
+	uint64_t surge = snapshot->surge / MAX(snapshot->sample, 1), held = 0;
+
+	for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++) {
+		totals->peak_by_kind[kind] =
+			MAX(totals->peak_by_kind[kind],
+			    kinds[kind] + (kind == PAGETRAIL_ANONYMOUS ? surge : 0));
+		held += kinds[kind];
+	}
+	for (size_t i = 0; surge && !held && i < batch->process_count; i++)
+		held = batch->processes[i].space->extent_count ? snapshot->resident : 0;
+	totals->resident += snapshot->resident;
+	totals->peak_resident = MAX(totals->peak_resident, MAX(snapshot->resident, held + surge));
+	totals->peak_unevictable =
+		MAX(totals->peak_unevictable,
+		    kinds[PAGETRAIL_ANONYMOUS] + kinds[PAGETRAIL_SHARED_MEMORY] + surge);
 }
 
 void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch)
@@ -113,8 +153,9 @@ void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch
 	totals->snapshots++;
 	totals->accessed += snapshot->accessed;
 	totals->peak_accessed = MAX(totals->peak_accessed, snapshot->accessed);
-	totals->peak_resident = MAX(totals->peak_resident, snapshot->resident);
-	totals->resident += snapshot->resident;
+	add_resident(totals, batch);
+	totals->peak_processes = MAX(totals->peak_processes, batch->process_count);
+	add_counters(&totals->peak_counters, &snapshot->counters);
 	if (snapshot->flags & PAGETRAIL_PARTIAL)
 		totals->peak_unreached = MAX(totals->peak_unreached, snapshot->unclearable);
 	else

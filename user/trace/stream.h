@@ -55,7 +55,7 @@ struct held_batch {
 	uint64_t tick, span, time_ns;
 	bool has_snapshot;
 	struct pagetrail_snapshot snapshot;
-	struct u64s huge;
+	struct u64s huge, freed;
 	struct processes processes;
 };
 
@@ -66,9 +66,13 @@ struct trace_totals {
 	uint64_t observed_ns; /* leaves out gaps, and the time before a page was first cleared */
 	/* Pages. */
 	uint64_t accessed, peak_accessed, peak_resident, peak_unclearable;
-	uint64_t resident;	 /* summed over the snapshots */
-	uint64_t peak_unreached; /* the unclearable ones of a partial snapshot */
-	uint64_t huge;		 /* touches of huge pages */
+	uint64_t resident;			/* summed over the snapshots */
+	uint64_t peak_by_kind[PAGETRAIL_KINDS]; /* resident */
+	uint64_t peak_unevictable;		/* anonymous and shared memory together */
+	uint64_t peak_processes;
+	struct pagetrail_counters peak_counters; /* with the sums of `read` and `refaults` */
+	uint64_t peak_unreached;		 /* the unclearable ones of a partial snapshot */
+	uint64_t huge;				 /* touches of huge pages */
 	uint64_t cost_ns, peak_cost_ns, blind_ns, peak_blind_ns;
 	struct pagetrail_cost cost;
 	uint64_t skipped; /* harvests */

@@ -7,6 +7,10 @@ struct subsample {
 	struct source *inner;
 	struct references references;
 	struct held_batch held;
+	struct space_table originals,
+		thinned; /* the last version of each space, before and after */
+	struct extent_list extents;
+	struct pageset pages;
 };
 
 static uint64_t scale_down(uint64_t count, uint64_t factor)
@@ -20,10 +24,68 @@ static void scale_counts(struct held_batch *held, uint64_t factor, bool is_thinn
 	held->snapshot.accessed = is_thinned * scale_down(held->snapshot.accessed, factor);
 	held->snapshot.resident = scale_down(held->snapshot.resident, factor);
 	held->snapshot.unclearable = scale_down(held->snapshot.unclearable, factor);
+	for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++)
+		held->snapshot.resident_by_kind[kind] =
+			scale_down(held->snapshot.resident_by_kind[kind], factor);
 	vec_for_each(process, &held->processes) {
 		process->accessed = is_thinned * scale_down(process->accessed, factor);
 		process->resident = scale_down(process->resident, factor);
 	}
+}
+
+static int thin_extent(struct subsample *subsample, struct sample_rule rule,
+		       const struct pagetrail_space *space, const struct pagetrail_extent *extent)
+{
+	for (uint64_t first = extent->first, end; first < extent->first + extent->count;
+	     first = end) {
+		const struct pagetrail_mapping *mapping =
+			space_find(space, first * DEFAULT_PAGE_SIZE);
+		struct run_iterator run = { .set = &subsample->pages };
+
+		end = mapping ? MIN(extent->first + extent->count,
+				    MAX(mapping->end / DEFAULT_PAGE_SIZE, first + 1))
+			      : first + 1;
+		subsample->pages.n = 0;
+		if (mapping)
+			TRY(sample_list(rule, space, mapping - space->mappings, first, end,
+					&subsample->pages));
+		while (pageset_next_run(&run))
+			TRY(extents_add(&subsample->extents,
+					extent_part(extent, run.first, run.first + run.count)));
+	}
+	return 0;
+}
+
+/* Swaps the process's space for one that holds only the sample's pages. */
+static int thin_space(struct subsample *subsample, struct sample_rule rule,
+		      struct pagetrail_process *process)
+{
+	struct pagetrail_space model = *process->space;
+
+	if (space_table_get(&subsample->originals, model.id) != process->space) {
+		subsample->extents.n = 0;
+		for (size_t i = 0; i < model.extent_count; i++)
+			TRY(thin_extent(subsample, rule, process->space, &model.extents[i]));
+		model.extents = subsample->extents.v;
+		model.extent_count = subsample->extents.n;
+		TRY(space_table_define(&subsample->thinned, &model));
+		TRY(space_table_put(&subsample->originals, process->space));
+	}
+	space_release(process->space);
+	process->space = space_hold(space_table_get(&subsample->thinned, model.id));
+	return 0;
+}
+
+static int thin_spaces(struct subsample *subsample, struct sample_rule rule)
+{
+	/* The tables must not fill up with processes that have ended. */
+	if (subsample->originals.spaces.n > 2 * subsample->held.processes.n) {
+		space_table_clear(&subsample->originals);
+		space_table_clear(&subsample->thinned);
+	}
+	vec_for_each(process, &subsample->held.processes)
+		TRY(thin_space(subsample, rule, process));
+	return 0;
 }
 
 static int thin(struct subsample *subsample, struct pagetrail_batch *batch)
@@ -36,6 +98,7 @@ static int thin(struct subsample *subsample, struct pagetrail_batch *batch)
 
 	TRY(held_batch_copy(held, batch));
 	scale_counts(held, header->sample / held->snapshot.sample, is_thinned);
+	TRY(thin_spaces(subsample, rule));
 	references_clear(references);
 	references->has_writes = batch->writes;
 	for (size_t i = 0; i < batch->count; i++) {
@@ -85,6 +148,10 @@ static void free_subsample(struct source *source)
 	source_free(subsample->inner);
 	references_free(&subsample->references);
 	held_batch_free(&subsample->held);
+	space_table_free(&subsample->originals);
+	space_table_free(&subsample->thinned);
+	free(subsample->extents.v);
+	free(subsample->pages.v);
 	free(subsample);
 }
 
@@ -97,6 +164,9 @@ static int apply_options(struct trace_header *header, const struct pagetrail_opt
 	if (!header->interval_ns || !header->has_snapshots || !header->has_processes ||
 	    header->page_size != DEFAULT_PAGE_SIZE)
 		return fail(EINVAL, "only a recording of 4 KiB pages can be sampled");
+	if (header->counts_once)
+		return fail(EINVAL, "it is reduced, and no longer says which pages a sample would "
+				    "have; sample the full recording");
 	if (!sample_is_nested(header->sample, options->sample))
 		return fail(EINVAL,
 			    "it holds one page in %" PRIu64 ", so --sample can be that times a "

@@ -1,8 +1,6 @@
 /* The eBPF backend: loading it, attaching, and looking. harvest.c clears. */
 #include "capture/bpf/harvest.h"
 
-#include <fcntl.h>
-
 static void close_bpf(struct backend *backend)
 {
 	struct bpf *bpf = (struct bpf *)backend;
@@ -47,9 +45,6 @@ static int attach(struct backend *backend, struct target *target)
 {
 	struct session *session;
 
-	target->handle = openat(target->thread_directory, "pagemap", O_RDONLY | O_CLOEXEC);
-	if (target->handle < 0)
-		return target_fail(target, negative(errno), "open the page map");
 	target->session = session = calloc(1, sizeof(*session));
 	if (!session)
 		return fail_memory();
@@ -66,19 +61,20 @@ static void detach(struct target *target)
 
 static int survey(struct backend *backend, struct target *target, struct pageset *tables)
 {
-	return walker_survey(((struct bpf *)backend)->walker, target->handle, tables);
+	return walker_survey(((struct bpf *)backend)->walker, target->pagemap, tables);
 }
 
 static int look(struct backend *backend, struct target *target, struct scope scope,
 		struct reading *reading)
 {
-	return walker_read_some(((struct bpf *)backend)->walker, target->handle, &scope, UNLIMITED,
+	return walker_read_some(((struct bpf *)backend)->walker, target->pagemap, &scope, UNLIMITED,
 				reading);
 }
 
 const struct backend_type backend_bpf = {
 	.name = "bpf",
 	.wants_peek = true,
+	.reads_resident = true,
 	.open = open_bpf,
 	.close = close_bpf,
 	.sampling_obstacle = bpf_cold_obstacle,

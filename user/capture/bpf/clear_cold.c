@@ -1,5 +1,6 @@
 #include "base/clock.h"
 #include "capture/bpf/clear.h"
+#include "capture/pagemap.h"
 
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -16,7 +17,6 @@
 #define ANCHOR_DISTANCE_MAX 2048
 /* To the kernel, a word of 64 pages with any resident is at least this many pages of work. */
 #define WORD_WEIGHT_MIN 16
-#define PAGEMAP_EXCLUSIVE (UINT64_C(1) << 56)
 
 struct call {
 	struct iovec ranges[CALL_RANGES];
@@ -278,7 +278,7 @@ int flush_by_cold(struct clearing *clearing, const struct pageset *young,
 		return 0;
 	start = now_ns();
 	reading_clear(between);
-	TRY(walker_read(clearing->walker, clearing->target->handle, first_page(&range),
+	TRY(walker_read(clearing->walker, clearing->target->pagemap, first_page(&range),
 			first_page(&range) + (range.iov_len >> PAGE_SHIFT), between));
 	done = advise(clearing, &range, 1);
 	if (done == -EINVAL)
@@ -290,23 +290,6 @@ int flush_by_cold(struct clearing *clearing, const struct pageset *young,
 	return add_covered(clearing->slice, between, &range);
 }
 
-static int find_shared(const struct target *target, const struct pageset *suspects,
-		       struct pageset *shared)
-{
-	vec_for_each(word, suspects) {
-		uint64_t entries[64] = { 0 }, bits = 0;
-		unsigned low = __builtin_ctzll(word->bits), high = 64 - __builtin_clzll(word->bits);
-
-		if (pread(target->handle, entries + low, (high - low) * sizeof(*entries),
-			  (off_t)((word->index * 64 + low) * sizeof(*entries))) < 0)
-			return target_fail(target, negative(errno), "read the page map");
-		for (unsigned i = low; i < high; i++)
-			bits |= (uint64_t) !(entries[i] & PAGEMAP_EXCLUSIVE) << i;
-		TRY(pageset_add_word(shared, word->index, word->bits & bits));
-	}
-	return 0;
-}
-
 /* An anonymous page that is shared, after fork or by KSM, is never writable. */
 int separate_shared(const struct target *target, const struct reading *reading,
 		    struct pageset *pages, struct pageset *shared)
@@ -315,7 +298,7 @@ int separate_shared(const struct target *target, const struct reading *reading,
 	int error = pageset_combine(&suspects, pages, SET_INTERSECTION, &reading->read_only);
 
 	if (!error)
-		error = find_shared(target, &suspects, &found);
+		error = pagemap_select(target->pagemap, &suspects, PAGEMAP_EXCLUSIVE, 0, &found);
 	if (!error)
 		error = pageset_update(pages, SET_DIFFERENCE, &found);
 	if (!error)

@@ -44,7 +44,7 @@ static int keep_file_pages(const struct maps *maps, struct reading *reading)
 int read_refs_scope(struct clearing *clearing, enum refs_scope scope)
 {
 	const struct maps *maps = &clearing->target->maps;
-	int pagemap = clearing->target->handle;
+	int pagemap = clearing->target->pagemap;
 	uint64_t first = 0, end = scope == REFS_FILES ? 0 : PAGES_END;
 
 	reading_clear(clearing->scratch);

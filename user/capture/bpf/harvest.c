@@ -87,7 +87,7 @@ static int read_slice(struct job *job)
 	job->read_everything = !scope.first && scope.end == PAGES_END;
 	job->read_start_ns = now_ns();
 	reading_clear(&job->bpf->reading);
-	TRY(walker_read_some(job->bpf->walker, job->target->handle, &scope,
+	TRY(walker_read_some(job->bpf->walker, job->target->pagemap, &scope,
 			     job->read_everything ? UNLIMITED : slice_bit_limit(slice, bit_ns),
 			     &job->bpf->reading));
 	slice->next = scope.first;
@@ -191,7 +191,7 @@ static int clear_everything(struct job *job)
 	if (!can_afford(job, all->entries,
 			(double)count_bits(&all->accessed, &all->huge) * slice->hot_share))
 		return 0;
-	TRY(walker_read_some(bpf->walker, job->target->handle,
+	TRY(walker_read_some(bpf->walker, job->target->pagemap,
 			     &(struct scope){ slice->next, PAGES_END, slice->scope.sample },
 			     UNLIMITED, &bpf->reading));
 	TRY(reading_merge(&slice->found, &bpf->reading));
@@ -290,7 +290,7 @@ static int flush_by_table(struct job *job, uint64_t page)
 {
 	struct pageset kinds[REGION_KINDS] = { 0 };
 	struct reading table = { 0 };
-	int error = walker_read(job->bpf->walker, job->target->handle, page, page + 1, &table);
+	int error = walker_read(job->bpf->walker, job->target->pagemap, page, page + 1, &table);
 
 	if (!error)
 		error = pageset_update(&table.accessed, SET_DIFFERENCE, &table.read_only);
@@ -453,6 +453,7 @@ int bpf_harvest(struct backend *backend, struct target *target, struct slice *sl
 	TRY(estimate_costs(&job));
 	way = pick_way(&job);
 	TRY(way == WAY_REFS ? clear_everything(&job) : clear_slice(&job, way));
+	slice->resident = &bpf->reading.resident;
 	add_round_costs(&job);
 	if (slice->next == PAGES_END)
 		TRY(end_round(&job));

@@ -32,8 +32,9 @@ function drawLine(context, line, place) {
  * @param {Scale} y
  * @param {Line[]} lines
  * @param {number} unreliableBelow
+ * @param {{at: number, name: string} | null} mark
  */
-function lineChart(x, y, lines, unreliableBelow) {
+function lineChart(x, y, lines, unreliableBelow, mark) {
   const canvas = element("canvas", "chart"), height = CHART.height - CHART.top - CHART.bottom;
   const width = () => canvas.clientWidth - CHART.left - CHART.right;
   /** @param {number[]} point */
@@ -56,6 +57,13 @@ function lineChart(x, y, lines, unreliableBelow) {
       context.fillText("unreliable", CHART.left + 6, CHART.top + height - 10);
       context.fillStyle = themeColour("shade");
       context.fillRect(CHART.left, CHART.top, shaded, height);
+    }
+    if (mark) {
+      const share = Math.min(along(x, mark.at), 1), left = CHART.left + share * width();
+      context.fillStyle = themeColour("soft");
+      context.fillRect(left - 1, CHART.top, 1, height);
+      context.textAlign = share > 0.5 ? "right" : "left";
+      context.fillText(mark.name, left + (share > 0.5 ? -6 : 6), CHART.top + 10);
     }
     labelAxis(context, x, CHART.left, width(), CHART.top + height);
     lines.forEach(line => drawLine(context, line, place));
@@ -97,7 +105,7 @@ function sizeChart() {
   const step = Math.max(1, 2 ** Math.ceil(Math.log2(peak / 6))), high = Math.ceil(peak / step) * step;
   return lineChart(
       timeScale(start, start + length),
-      {low: 0, high, log: false, ticks: multiples(0, high, step), show: showPages}, lines, 0);
+      {low: 0, high, log: false, ticks: multiples(0, high, step), show: showPages}, lines, 0, null);
 }
 
 /**
@@ -123,9 +131,11 @@ function faultChart() {
    * @returns {Line}
    */
   const line = (points, name, colour) =>
-      ({name, colour, points: points.map(point => [point.pages, point.faults])});
-  const low = 10 ** Math.floor(Math.log10(report.trace.pages)),
-        high = 10 ** Math.ceil(Math.log10(Math.max(curves.lru[0].faults, low * 2)));
+      ({name, colour, points: points.map(point => [point.pages, point.rate])});
+  const need = report.memory_needed[Math.floor(report.memory_needed.length / 2)];
+  const rates =
+      [...curves.lru, ...curves.opt].map(point => point.rate).concat(need.fault_rate).filter(Boolean);
+  const low = Math.min(...rates, inNs ? 1 : 1e-4) / 2, high = Math.max(...rates, low * 10) * 1.5;
   const x = logScale(sizes[0], Math.max(sizes[sizes.length - 1], sizes[0] * 2), 2, showPages);
   const y = logScale(
       low, high, 10,
@@ -134,5 +144,6 @@ function faultChart() {
     line(curves.lru, `LRU (${curves.lru_accuracy})`, "s0"),
     line(curves.opt, `OPT (${curves.opt_accuracy})`, "s1")
   ];
-  return lineChart(x, y, lines, curves.reliable_from);
+  return lineChart(
+      x, y, lines, curves.reliable_from, {at: need.pages, name: `needed: ${showPages(need.pages)}`});
 }

@@ -2,6 +2,7 @@
 
 const HEAT = {
   none: "?".charCodeAt(0),
+  largestBands: 24,
   labelHeight: 14,
   spareHeight: 300,
   maxHeight: 1100,
@@ -73,7 +74,11 @@ class Heatmap {
              each => report.heatmap.bands.some(band => band.space === each.space)))
       this.picker.add(new Option(processLabel(process.space), String(process.space)));
     this.picker.hidden = !this.picker.length;
-    if (this.picker.length > 1) this.picker.add(new Option("All processes", "all"));
+    if (report.process_count > 1) {
+      this.picker.add(new Option("Whole service: the largest mappings", "largest"), 0);
+      this.picker.add(new Option("All processes", "all"));
+      this.picker.value = "largest";
+    }
     this.picker.ariaLabel = "Process";
     this.listen();
   }
@@ -81,8 +86,11 @@ class Heatmap {
   /** Every band gets room for its label, and the rest goes by the root of its size. */
   layOut() {
     const chosen = this.picker.value;
-    const bands =
-        report.heatmap.bands.filter(band => !chosen || chosen === "all" || String(band.space) === chosen);
+    const largest =
+        new Set([...report.heatmap.bands].sort((a, b) => b.pages - a.pages).slice(0, HEAT.largestBands));
+    const bands = report.heatmap.bands.filter(
+        band => chosen === "largest" ? largest.has(band) :
+                                       !chosen || chosen === "all" || String(band.space) === chosen);
     const total = bands.reduce((sum, band) => sum + Math.sqrt(band.pages), 0),
           whole = bands.length * HEAT.labelHeight + HEAT.spareHeight;
     let top = 0;

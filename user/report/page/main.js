@@ -72,6 +72,25 @@ function headline(text, figure) {
   return element("p", "big", text, element("small", "", ` ${showMargin(figure)}`.trimEnd()));
 }
 
+function limitCard() {
+  const {limit, memory} = report;
+  if (!limit || !memory) return null;
+  const [here, other] =
+      limit.host_has_swap ? [limit.with_swap, limit.without_swap] : [limit.without_swap, limit.with_swap];
+  const [host, otherHost] = limit.host_has_swap ? ["with", "without"] : ["without", "with"];
+  return card(
+      "Memory limit", element("p", "big", showPages(here)),
+      remark(`${host} swap, as recorded; ${showPages(other)} ${otherHost} it. For up to ${
+          showNumber(limit.fault_rate)} refaults a second.`),
+      table("lr", ["at its peak", "size"], [
+        ["anonymous", showPages(memory.anonymous_pages)],
+        ["shared memory", showPages(memory.shared_pages)],
+        ["mapped files", showPages(memory.file_pages)],
+        ["kernel", showPages(memory.kernel_pages)],
+        ["page cache, unseen and left out", showPages(memory.unseen_cache_pages)],
+      ]));
+}
+
 function needsCard() {
   const needs = report.memory_needed, chosen = needs[Math.floor(needs.length / 2)];
   /** @param {number} rate */
@@ -136,6 +155,16 @@ function heatCard() {
       new Heatmap().toElement());
 }
 
+function programCard() {
+  const rows = report.programs.map(
+      program =>
+          [program.name, showNumber(program.processes), showPages(program.touched_pages),
+           showPages(program.largest_resident_pages)]);
+  return rows.length < report.process_count ?
+      card("Programs", longTable("nrrr", ["name", "processes", "touched", "largest"], rows, rows.length)) :
+      null;
+}
+
 function processCard() {
   const rows = report.processes.map(
       process =>
@@ -159,7 +188,9 @@ function mappingCard() {
       mapping =>
           [mapping.name,
            ...[mapping.touched_pages, mapping.mapped_pages, mapping.mean_working_set_pages].map(showPages),
-           report.process_count > 1 ? String(mapping.pid) : "",
+           mapping.shared               ? "shared" :
+               report.process_count > 1 ? String(mapping.pid) :
+                                          "",
            mapping.start,
   ]);
   return card(
@@ -223,11 +254,14 @@ function drawPage() {
           report.process_count > 1 ? ` and ${report.process_count - 1} more` : ""} · ` :
                                      "";
   const findings = !trace.pages ? [] : [
-    element("div", "row", needsCard(), workingSetCard(), untouchedCard()),
+    element("div", "row", limitCard(), needsCard(), workingSetCard(), untouchedCard()),
     heatCard(),
     element(
         "div", "row", report.working_set.length ? card("Working set over time", sizeChart()) : null,
-        card("Faults by memory size", faultChart())),
+        card(
+            inNs ? "Refaults a second, by memory size" : "Refaults a reference, by memory size",
+            faultChart())),
+    programCard(),
     processCard(),
     mappingCard(),
     binaryCard(),

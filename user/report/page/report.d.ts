@@ -38,6 +38,7 @@ interface Process {
   peak_resident_pages: number|null;
 }
 interface Mapping {
+  shared: boolean;
   pid: number|null;
   name: string;
   start: string;
@@ -64,6 +65,12 @@ interface TraceReport {
   remarks: string[];
   facts: [string, string][];
   axis: {unit: string; start: number; length: number; columns: number};
+  limit: {with_swap: number; without_swap: number; fault_rate: number; host_has_swap: boolean}|null;
+  memory: {
+    anonymous_pages: number; shared_pages: number; file_pages: number; kernel_pages: number;
+    unseen_cache_pages: number
+  }|null;
+  programs: {name: string; processes: number; touched_pages: number; largest_resident_pages: number | null}[];
   memory_needed: {fault_rate: number; pages: number; at_most: boolean; margin_pages: number | null}[];
   fault_curves: {
     reliable_from: number; lru_accuracy: string; opt_accuracy: string; lru: CurvePoint[]; opt: CurvePoint[]

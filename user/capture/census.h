@@ -1,0 +1,10 @@
+/* Brings up to date what each target holds, for a snapshot. */
+#ifndef CAPTURE_CENSUS_H
+#define CAPTURE_CENSUS_H
+
+#include "capture/roster.h"
+
+/* With `is_last`, the last look takes the place of a round. */
+int census_take(struct roster *roster, bool is_last);
+
+#endif

@@ -1,0 +1,171 @@
+#include "report/limit.h"
+
+#include "base/json.h"
+#include "base/units.h"
+#include "trace/sample.h"
+
+#include <math.h>
+
+/* Refaults a second, unless others are asked for. */
+#define DEFAULT_RATE 10
+/* The kernel charges in batches, and has to have something to reclaim. */
+#define HEADROOM_SHARE (1.0 / 32)
+#define HEADROOM_PAGES 256
+/* Memory that the trace cannot see is worth a warning from this share of the limit up. */
+#define WORTH_WARNING 0.1
+
+#define add_warning(report, ...) \
+	json_array_insert_new(json_object_get(report, "warnings"), 0, json_sprintf(__VA_ARGS__))
+
+/* Sizes are pages of the whole memory. */
+struct limit {
+	double rate;
+	double peak, unevictable, files;
+	double needed;	  /* under LRU, where any page can leave */
+	double late_rate; /* of first touches of pages that were there before */
+	bool is_too_short;
+};
+
+static struct label show_pages(double pages)
+{
+	return show_bytes(pages * DEFAULT_PAGE_SIZE);
+}
+
+/* What is sampled is raised by its margin: too low a limit does far more harm than too high a one.
+ */
+static double scale_up(const struct provenance *trace, uint64_t pages)
+{
+	return (double)(pages * trace->header.sample) +
+	       sample_margin(trace->header.sample, (double)pages);
+}
+
+static struct limit work_out(const struct simulation *simulation, const struct atlas *atlas,
+			     double rate)
+{
+	const struct provenance *trace = &simulation->trace;
+	const struct trace_totals *totals = &trace->totals;
+	double seconds = (double)totals_observed_ns(totals) / SECOND,
+	       one_in = (double)trace->header.sample;
+	struct limit limit = { .rate = rate,
+			       .peak = scale_up(trace, totals->peak_resident),
+			       .unevictable = scale_up(trace, totals->peak_unevictable),
+			       .files = scale_up(trace, totals->peak_by_kind[PAGETRAIL_FILE]),
+			       .late_rate = ratio((double)atlas->late_old_pages * one_in,
+						  seconds * LATE_SHARE) };
+
+	limit.needed =
+		MIN(curves_safe_size(simulation, rate * seconds, atlas->old_pages), limit.peak);
+	limit.is_too_short = totals->snapshots < SNAPSHOTS_ENOUGH || totals->peak_unreached ||
+			     limit.late_rate > rate;
+	if (limit.is_too_short)
+		limit.needed = limit.peak;
+	return limit;
+}
+
+static json_t *json_limit(const struct provenance *trace, double pages)
+{
+	return json_count((uint64_t)ceil(pages * (1 + HEADROOM_SHARE)) + HEADROOM_PAGES +
+			  trace->totals.peak_counters.kernel);
+}
+
+static json_t *describe_limit(const struct provenance *trace, const struct limit *limit)
+{
+	double without_swap =
+		MIN(limit->unevictable + MIN(limit->needed, limit->files), limit->peak);
+	const struct pagetrail_counters *counters = &trace->totals.peak_counters;
+	/* Neither what is in swap, nor shared memory that nothing maps, is among the resident
+	 * pages. */
+	uint64_t elsewhere = counters->swapped +
+			     subtract_or_zero(counters->shared,
+					      trace->totals.peak_by_kind[PAGETRAIL_SHARED_MEMORY] *
+						      trace->header.sample);
+	const struct json_member members[] = {
+		{ "with_swap", json_limit(trace, limit->needed) },
+		{ "without_swap",
+		  json_limit(trace, MAX(without_swap, limit->needed) + (double)elsewhere) },
+		{ "fault_rate", json_real(limit->rate) },
+		{ "host_has_swap",
+		  json_boolean(trace->totals.peak_counters.flags & PAGETRAIL_HAS_SWAP) },
+		{ "too_short", json_boolean(limit->is_too_short) },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
+}
+
+/* Without a cgroup's count, the cache can be no more than the open files, nor than what was read.
+ */
+static uint64_t unseen_cache(const struct trace_totals *totals)
+{
+	const struct pagetrail_counters *counters = &totals->peak_counters;
+
+	return counters->flags & PAGETRAIL_OF_CGROUP ? counters->unmapped_cache
+						     : MIN(counters->open_files, counters->read);
+}
+
+static json_t *describe_memory(const struct provenance *trace)
+{
+	const struct trace_totals *totals = &trace->totals;
+	bool of_cgroup = totals->peak_counters.flags & PAGETRAIL_OF_CGROUP;
+	uint64_t one_in = trace->header.sample;
+	const struct json_member members[] = {
+		{ "anonymous_pages",
+		  json_count(totals->peak_by_kind[PAGETRAIL_ANONYMOUS] * one_in) },
+		{ "shared_pages",
+		  json_count(totals->peak_by_kind[PAGETRAIL_SHARED_MEMORY] * one_in) },
+		{ "file_pages", json_count(totals->peak_by_kind[PAGETRAIL_FILE] * one_in) },
+		{ "kernel_pages", json_count(totals->peak_counters.kernel) },
+		{ "swapped_pages", json_count(totals->peak_counters.swapped) },
+		{ "unseen_cache_pages", json_count(unseen_cache(totals)) },
+		{ "read_pages", json_count(totals->peak_counters.read) },
+		{ "kernel_refaults",
+		  of_cgroup ? json_count(totals->peak_counters.refaults) : json_null() },
+		{ "counters_of", json_string(of_cgroup ? "cgroup" : "processes") },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
+}
+
+/* The last one added is shown first. */
+static void add_warnings(const struct provenance *trace, const struct limit *limit, json_t *report)
+{
+	const struct trace_totals *totals = &trace->totals;
+	double cache = (double)MIN(unseen_cache(totals), totals->peak_counters.read);
+
+	if (limit->late_rate > limit->rate && limit->peak > 0)
+		add_warning(report,
+			    "the recording is too short to judge: near its end it still met %s "
+			    "pages a second that were resident "
+			    "but had not been touched, so the limit is all that was resident; "
+			    "record for longer",
+			    show_count((uint64_t)ceil(limit->late_rate)).text);
+	else if (limit->is_too_short)
+		json_array_append_new(
+			json_object_get(report, "warnings"),
+			json_string("there are too few snapshots to judge what could leave memory, "
+				    "so the limit is all that was resident"));
+	if (totals->peak_counters.open_files &&
+	    cache > MAX(WORTH_WARNING * limit->needed, HEADROOM_PAGES))
+		add_warning(report,
+			    "the target reads files through read(), into page cache that no page "
+			    "table shows; the limit leaves that "
+			    "out, so add up to %s for it",
+			    show_pages((double)unseen_cache(totals)).text);
+}
+
+int limit_describe(const struct simulation *simulation, const struct atlas *atlas,
+		   const struct doubles *rates, json_t *report)
+{
+	const struct provenance *trace = &simulation->trace;
+	bool is_known = trace->header.counts_once && trace->header.has_residency &&
+			trace->totals.peak_resident;
+	struct limit limit;
+
+	if (!is_known) {
+		TRY(json_put(report, "limit", json_null()));
+		return json_put(report, "memory", json_null());
+	}
+	limit = work_out(simulation, atlas, rates->n ? rates->v[0] : DEFAULT_RATE);
+	add_warnings(trace, &limit, report);
+	TRY(json_put(report, "limit", describe_limit(trace, &limit)));
+	return json_put(report, "memory", describe_memory(trace));
+}
