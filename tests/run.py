@@ -52,7 +52,7 @@ def run_user(build, tested):
             print("skipped - the live tests: no backend works for this user; try sudo make test")
             totals["skipped"] += 1
         else:
-            for name in ("test_capture", "test_budget"):
+            for name in ("test_capture", "test_budget", "test_sharing"):
                 backend = "kmod" if "kmod: works" in doctor.stdout else "bpf"
                 run_tap(f"live: {name}", [tested / "tests/live" / name], BACKEND=backend, SCRATCH=scratch)
     print("== command line", flush=True)

@@ -22,7 +22,7 @@ $(LIVE_TESTS): %: %.o $(BUILD)/tests/live/harness.o $(READER)
 $(FUZZERS): %: %.o $(BUILD)/tests/fuzz/exercise.o $(BUILD)/core.a
 	$(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
 
-$(BUILD)/workload: $(BUILD)/tests/live/workload.o $(BUILD)/tests/live/churn.o
+$(BUILD)/workload: $(BUILD)/tests/live/workload.o $(BUILD)/tests/live/churn.o $(BUILD)/tests/live/family.o
 	$(LINK) -o $@ $^
 
 $(BUILD)/synthesize: $(BUILD)/tools/bench/synthesize.o $(BUILD)/core.a

@@ -209,7 +209,7 @@ class Sampling(Case):
         self.call(*record, "--sample", 64)
         info = self.json("info", "trace")
         self.assertEqual((info["sample"], info["snapshots"]), (64, 4))
-        self.assertAlmostEqual(info["pages"], 6400, delta=200)
+        self.assertAlmostEqual(info["mean_accessed_pages"], 6400, delta=200)
 
 
 class SampledTraces(Case):

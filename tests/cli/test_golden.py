@@ -31,6 +31,20 @@ class Golden(Case):
             )
         )
 
+    def test_version_2_keeps_its_sharing_freeing_and_sample(self):
+        """Four processes share a segment of 512 pages; then 256 pages are touched and freed three times."""
+        for name in ("v2-recording", "v2-sample-sad"):
+            with self.subTest(name):
+                trace = GOLDEN / f"{name}.ptrail"
+                self.assertEqual(self.json("report", trace)["memory"]["shared_pages"], 512)
+                self.assertEqual(
+                    [
+                        row["faults"]
+                        for row in self.json("sim", trace, "--policy", "lru,opt", "--sizes", "600,900,9000")
+                    ],
+                    list(map(int, trace.with_suffix(".faults").read_text().split())),
+                )
+
     def test_models_generate_what_they_did(self):
         models = sorted(GOLDEN.glob("*.json"))
         self.assertEqual(len(models), 4)

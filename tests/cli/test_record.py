@@ -124,15 +124,16 @@ class Recording(Case):
         status = (self.directory / "trace").stat()
         self.assertEqual((status.st_uid, status.st_gid, status.st_mode & 0o777), (1234, 99, 0o600))
 
+    def test_the_metrics_cannot_replace_the_trace(self):
+        self.assert_refused(["record", "-o", "x", "--metrics", "x", "--", "true"], "same file", status=2)
+
     def test_a_terminal_gets_a_status_line_and_a_pipe_does_not(self):
         screen, terminal = pty.openpty()
         self.start(PAGETRAIL, "record", "-o", "a", "--", "sleep", "0.5", stderr=terminal).wait()
         shown = os.read(screen, 65536).decode()
         os.close(screen)
         os.close(terminal)
-        self.assertRegex(
-            shown, r"\r0:00:00  working set .* resident .* written .* cost [\d.]+% target, [\d.]+% own"
-        )
+        self.assertRegex(shown, r"\r0:00:00  hot .*iB of .*iB  cost [\d.]+% target, [\d.]+% own  file .*B")
         self.assertNotIn("\r", self.call("record", "-o", "b", "--", "sleep", "0.5").stderr)
 
     def test_a_kvm_host_process_gets_a_warning(self):

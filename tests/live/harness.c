@@ -1,6 +1,7 @@
-#include "harness.h"
-
 #include "trace/space.h"
+
+#undef fail
+#include "harness.h"
 
 #include <fcntl.h>
 #include <signal.h>

@@ -7,9 +7,12 @@
  *   once      after a line of input, touches each page once, `rate` a second
  *   visit     after a line of input, maps the pages anew, touches them, and unmaps them after `ms`
  *   phases    loops over `hot` pages for `ms`, then over the next 2 * `hot`, for ever
+ *   random    makes `count` touches, `rate` a second, in a skewed `pattern` or as a scan
  *   latency   as loop, for `ms`, and prints its throughput and its worst waits
  *   pressure  loops over `hot` pages while scanning the rest; prints its major faults
  *   churn     changes its mappings in every way, and checks its data
+ *   family    after a line of input, forks `children` that read `shared` pages and write `copied`
+ *   cycle     has `each` pages for a while and frees them, several times
  */
 #include "workload.h"
 
@@ -26,6 +29,7 @@
 #include <sys/param.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -280,6 +284,32 @@ static int run_latency(void)
 	return 0;
 }
 
+/* Half of a scan's touches go to the first quarter of the pages. The children share the work. */
+static int run_random(void)
+{
+	size_t processes = number("children", 0) + 1, me = 0,
+	       count = number("count", 0) / processes;
+	double rate = (double)number("rate", 1) / (double)processes, start = seconds();
+	bool scans = !strcmp(setting("pattern", ""), "scan");
+
+	for (size_t i = 1; !me && i < processes; i++)
+		me = fork() ? 0 : i;
+	srand48((long)me);
+	for (size_t i = 0; i < count; i++) {
+		double draw = drand48();
+		size_t skewed = (size_t)(draw * draw * draw * draw * (double)pages);
+		size_t scanned = i % 2 ? (size_t)(draw * (double)pages / 4)
+				       : pages / 4 + i / 2 % (pages - pages / 4);
+
+		region[(scans ? scanned : skewed) * PAGE] = 4;
+		if (i % 32 == 0 && seconds() < start + (double)i / rate)
+			usleep((useconds_t)(32e6 / rate));
+	}
+	while (wait(NULL) > 0)
+		continue;
+	return 0;
+}
+
 static long major_faults(void)
 {
 	struct rusage usage;
@@ -315,7 +345,9 @@ int main(int argc, char **argv)
 	} modes[] = { { "loop", run_loop },	    { "once", run_once },
 		      { "phases", run_phases },	    { "latency", run_latency },
 		      { "pressure", run_pressure }, { "churn", run_churn },
-		      { "count", run_count },	    { "visit", run_visit } };
+		      { "count", run_count },	    { "visit", run_visit },
+		      { "family", run_family },	    { "cycle", run_cycle },
+		      { "random", run_random } };
 
 	arguments = argv;
 	pages = number("pages", 4096);

@@ -18,5 +18,7 @@ double seconds(void);
 char *map_anonymous(size_t bytes);
 
 int run_churn(void);
+int run_family(void);
+int run_cycle(void);
 
 #endif

@@ -57,6 +57,7 @@ static void harvest_slice(struct model *model, uint64_t end)
 	struct slice *slice = &model->slice;
 
 	slice_reset(slice);
+	slice->resident = &slice->found.resident;
 	slice->took_files = !model->cursor;
 	for (uint64_t page = 0; page < PAGES; page++) {
 		if (!model->is_set[page] ||

@@ -27,9 +27,11 @@ if [ "$(uname -m)" = x86_64 ]; then
 	BACKEND=kmod OTHER_BACKEND=bpf test_capture || echo "not ok 0 - test_capture"
 	BACKEND=bpf OTHER_BACKEND=kmod test_capture || echo "not ok 0 - test_capture"
 	BACKEND=bpf test_budget || echo "not ok 0 - test_budget"
+	BACKEND=bpf test_sharing || echo "not ok 0 - test_sharing"
 else
 	check an_unsupported_cpu_is_named
 	BACKEND=kmod test_capture || echo "not ok 0 - test_capture"
 fi
 BACKEND=kmod test_budget || echo "not ok 0 - test_budget"
+BACKEND=kmod test_sharing || echo "not ok 0 - test_sharing"
 rmmod pagetrail

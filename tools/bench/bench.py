@@ -12,6 +12,7 @@ from pathlib import Path
 
 import accuracy
 import capture
+import memory
 import overhead
 import sampling
 import speed
@@ -20,9 +21,9 @@ from common import Bench
 HERE = Path(__file__).resolve().parent
 
 
-def guests(bench: Bench) -> None:
+def in_guests(bench: Bench, script: str) -> None:
     for series in ("6.1", "6.12"):
-        command = [HERE.parent / "vm/boot.sh", bench.build, "amd64", series, HERE / "guest.sh"]
+        command = [HERE.parent / "vm/boot.sh", bench.build, "amd64", series, HERE / script]
         subprocess.run(
             list(map(str, command)), check=True, env={**os.environ, "MEMORY": "3072", "TIMEOUT": "1800"}
         )
@@ -34,6 +35,7 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
         "stalls": capture.stalls,
         "sample-error": sampling.errors,
         "terabyte": sampling.terabyte,
+        "memory": memory.against_pss,
         "size": capture.steady_size,
         "peers": speed.peers,
         "reducers": speed.reducers,
@@ -41,7 +43,10 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
         "scaling": speed.scaling,
         "long": speed.long_recordings,
     },
-    "bench-vm": {"guests": guests},
+    "bench-vm": {
+        "guests": lambda bench: in_guests(bench, "guest.sh"),
+        "limits": lambda bench: in_guests(bench, "limits.sh"),
+    },
     "bench-long": {
         "overhead": overhead.stated_and_measured,
         "latency": overhead.redis_latency,

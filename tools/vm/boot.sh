@@ -61,7 +61,7 @@ mkdir -p "$root"/{bin,lib,dev,proc,sys,tmp,disk}
 build_module pagetrail
 build_module without-flush -e '/^void pagetrail_flush/,/^{/s/^{/{ if (mm) return;/'
 if [[ $arch == amd64 ]]; then add_native_programs; else add_cross_built_programs; fi
-cp "$programs"/{pagetrail,workload,tests/live/test_{capture,budget,module}} "$root/bin"
+cp "$programs"/{pagetrail,workload,tests/live/test_{capture,budget,sharing,module}} "$root/bin"
 cp "$kernel/brd.ko" "$root"
 cp "$tools/init.sh" "$root/init"
 cp "$script" "$root/script"
