@@ -22,6 +22,8 @@ PROGRAMS: dict[str, Callable[[Bench], contextlib.AbstractContextManager[Service]
 }
 # The flags, and the seconds in a turn.
 SETTINGS = {"--max-overhead 1": 20, "--max-overhead 5": 10, "--max-overhead 1 --sample auto": 20, "-i 5s": 10}
+# A process with shared memory is cleared whole, which a budget takes longer to save up for.
+LONGER_TURNS = {("postgresql", "--max-overhead 5"): 30}
 # After a turn, the cleared bits that are left must be set again before the next begins.
 SETTLE_SECONDS = 3
 PAIRS_MIN, PAIRS_MAX, ERROR_WANTED = 2, 6, 0.002
@@ -71,15 +73,13 @@ def standard_error(values: list[float]) -> float:
 
 
 def measure_pairs(
-    bench: Bench, first: Service, second: Service, flags: str
+    bench: Bench, first: Service, second: Service, flags: str, seconds: float
 ) -> tuple[list[float], list[Turn]]:
     """Each copy is traced in turn, so that any difference between them cancels."""
     losses: list[float] = []
     turns: list[Turn] = []
     while len(losses) < PAIRS_MIN or (len(losses) < PAIRS_MAX and standard_error(losses) > ERROR_WANTED):
-        a, b = (
-            take_turn(bench, *pair, flags, SETTINGS[flags]) for pair in ((first, second), (second, first))
-        )
+        a, b = (take_turn(bench, *pair, flags, seconds) for pair in ((first, second), (second, first)))
         losses.append((1 - math.sqrt(a.speed * b.speed)) * (a.busy + b.busy) / 2)
         turns += [a, b]
     return losses, turns
@@ -98,7 +98,8 @@ def stated_and_measured(bench: Bench) -> None:
         with apart() as cpu, PROGRAMS[name](bench) as first, PROGRAMS[name](bench) as second:
             time.sleep(5)
             for flags in SETTINGS:
-                losses, turns = measure_pairs(bench, first.pin(cpu), second.pin(cpu), flags)
+                seconds = LONGER_TURNS.get((name, flags), SETTINGS[flags])
+                losses, turns = measure_pairs(bench, first.pin(cpu), second.pin(cpu), flags, seconds)
                 loss, recorder = statistics.mean(losses), statistics.mean(turn.recorder for turn in turns)
                 row(
                     name,
@@ -155,7 +156,7 @@ def large_targets(bench: Bench) -> None:
     trace = bench.scratch / "large.ptrail"
     for gib in (1, 16):
         with apart() as cpu, services.page_loop(bench, gib * GIB_PAGES) as target:
-            flags: list[Word] = ["--sample", "auto", "--max-overhead", 1, "-d", "90s"]
+            flags: list[Word] = ["--sample", "auto", "--max-overhead", 1, "-d", "70s"]
             bench.run("record", "-p", target.pin(cpu).pid, "-fo", trace, *flags)
         info = bench.json("info", trace)
         times = sorted(

@@ -18,6 +18,7 @@
 #define TRIAL_PAGES ((size_t)256)
 #define TRIALS (PAGES / TRIAL_PAGES - 1)
 #define RETRIAL_PAGES ((size_t)64)
+#define SLOW_TRIAL_FACTOR 3
 #define INTERRUPT_TRIALS 63
 /* An odd step visits a power of two of pages in an order that defeats prefetching. */
 #define SCATTER 101
@@ -30,7 +31,7 @@ struct listener {
 	uint64_t longest_gap_ns; /* since the answer before */
 };
 
-/* Medians, since any one trial may be preempted. */
+/* Medians, since any one trial may be interrupted. */
 static double median(uint64_t *values, size_t count)
 {
 	size_t middle = count / 2;
@@ -39,21 +40,27 @@ static double median(uint64_t *values, size_t count)
 	return (double)values[middle];
 }
 
+/* Not the wall clock: on a busy CPU most trials are preempted, which would double the prices. */
+static uint64_t own_time_ns(void)
+{
+	return clock_ns(CLOCK_THREAD_CPUTIME_ID);
+}
+
 static uint64_t time_touches(const volatile char *pages, size_t count)
 {
-	uint64_t start = now_ns();
+	uint64_t start = own_time_ns();
 
 	for (size_t i = 0; i < count; i++)
 		(void)pages[i * SCATTER % count * PAGE_BYTES];
-	return now_ns() - start;
+	return own_time_ns() - start;
 }
 
 static uint64_t time_cold(char *pages, size_t count)
 {
-	uint64_t start = now_ns();
+	uint64_t start = own_time_ns();
 
 	madvise(pages, count * PAGE_BYTES, MADV_COLD);
-	return now_ns() - start;
+	return own_time_ns() - start;
 }
 
 static void measure_bits(char *pages, struct prices *prices)
@@ -81,8 +88,8 @@ static void measure_bits(char *pages, struct prices *prices)
 static uint64_t time_clear_refs(void)
 {
 	int fd = open("/proc/self/clear_refs", O_WRONLY | O_CLOEXEC);
-	uint64_t start = now_ns(),
-		 elapsed = fd >= 0 && !write_all(fd, "1", 1) ? now_ns() - start : 0;
+	uint64_t start = own_time_ns(),
+		 elapsed = fd >= 0 && !write_all(fd, "1", 1) ? own_time_ns() - start : 0;
 
 	close_if_open(&fd);
 	return elapsed;
@@ -189,6 +196,15 @@ static void write_pages(volatile char *pages, size_t count)
 		pages[i * PAGE_BYTES] = 1;
 }
 
+/* After a sleep, a hypervisor can take far longer over our idle table than over a busy target's. */
+static double median_of_quick(uint64_t *values, size_t count)
+{
+	sort_u64(values, count);
+	while (values[0] && values[count - 1] > SLOW_TRIAL_FACTOR * values[0])
+		count--;
+	return median(values, count);
+}
+
 void prices_retry_bit(struct prices *prices, struct bit_trials *trials)
 {
 	uint64_t sorted[BIT_TRIALS_KEPT], warm;
@@ -204,7 +220,8 @@ void prices_retry_bit(struct prices *prices, struct bit_trials *trials)
 	trials->latest_ns[trials->count++ % BIT_TRIALS_KEPT] =
 		subtract_or_zero(time_touches(trials->pages, RETRIAL_PAGES), warm);
 	memcpy(sorted, trials->latest_ns, sizeof(sorted));
-	prices->bit = MAX(median(sorted, MIN(trials->count, BIT_TRIALS_KEPT)) / RETRIAL_PAGES, 1);
+	prices->bit = MAX(
+		median_of_quick(sorted, MIN(trials->count, BIT_TRIALS_KEPT)) / RETRIAL_PAGES, 1);
 }
 
 void bit_trials_free(struct bit_trials *trials)

@@ -248,10 +248,10 @@ int sampling_follow(struct recording *recording)
 
 	if (recording->round.is_baseline && recording->round.is_active) {
 		take_demand_from_probe(recording);
-		return 0;
+	} else {
+		take_demand_from_observations(recording);
+		tell_of_whole_clears(recording);
 	}
-	take_demand_from_observations(recording);
-	tell_of_whole_clears(recording);
 	if (!recording->sample_may_thin ||
 	    sampler_cost_ns(&recording->sampler, &recording->demand, one_in) <
 		    THIN_FROM_INTERVALS * affordable)
