@@ -93,7 +93,11 @@ class Memory(Case):
     def test_freed_pages_are_not_needed_and_sad_stays_exact(self):
         script = f'for by in unmap discard exit; do echo | "{WORKLOAD}" cycle pages=1 each=1024 ms=200 by=$by; done'
         flags = ["-i", "40ms", "--sad", 700, "--rotate-time", "1h", "--full", "full"]
-        self.call("record", *flags, "-o", "sad", "--", "sh", "-c", script)
+        summary = self.call("record", *flags, "-o", "sad", "--", "sh", "-c", script).stderr
+        for name in ("sad", "full"):
+            size = sum(path.stat().st_size for path in (self.directory / name).glob("*.ptrail"))
+            self.assertAlmostEqual(float(re.search(rf"to {name} \((.*) KiB", summary)[1]), size / 1024, delta=0.6)
+        self.assertIn("first toucher", self.call("sim", "sad", "--per-process").stderr)
         report = self.json("report", "full")
         self.assertLess(max(need["pages"] for need in report["memory_needed"]), 1024 + 800)
         sizes = "700,900,1030,1100,1300,2000"

@@ -13,6 +13,13 @@ from selenium.webdriver.support.select import Select
 from support import PAGETRAIL, WORKLOAD, Case, needs_backend
 
 HOSTILE = b"<\x1b[31m\"'\xff<!--"
+# The padding makes these the largest symbols in their page. An IFUNC has the size of its resolver.
+SPINNER = """int spin(int) __asm__("MANGLED");
+int spin(int n) { for (;;) __asm__(".rept 128; nop; .endr"); }
+static void *resolve(void) { __asm__(".rept 128; nop; .endr"); return spin; }
+int indirect(int) __attribute__((ifunc("resolve")));
+int main(void) { return indirect(0); }
+"""
 
 
 def by_window(rows, *keys):
@@ -69,6 +76,19 @@ class Figures(Case):
         self.assertIn("empty", self.text("report", self.synthesize("none", "phases", 0)))
         self.assertIn("only one snapshot", self.text("report", self.synthesize("one", "phases", 1)))
 
+    def test_a_part_of_a_trace_is_not_called_reduced(self):
+        facts = self.text("info", self.synthesize("trace", "phases", 900), "--start", "30s")
+        self.assertRegex(facts, r"part +what lies between --start and --end\n +reductions +none")
+
+    def test_no_bound_lies_below_what_the_trace_supports(self):
+        """Every snapshot has all 40 pages, so twice the mean snapshot is more than there is."""
+        rows = "".join(f"{n},{n + 1}000000,7,{page}\n" for n in range(20) for page in range(40))
+        self.write("trace", "snapshot,time_ns,pid,page\n" + rows)
+        self.assertEqual(self.json("info", "trace")["reliable_from"], 40)
+        self.assertEqual({need["pages"] for need in self.json("report", "trace")["memory_needed"]}, {40})
+        rows = self.rows("sim", "trace", "--sizes", "39,40", "--csv")
+        self.assertEqual([row["accuracy"] for row in rows], ["out of range", "approximate"])
+
     def on_terminal(self, columns, **environment):
         screen, terminal = pty.openpty()
         fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, columns, 0, 0))
@@ -122,6 +142,23 @@ class Figures(Case):
         program.unlink()
         self.assertIn("missing", binary()["symbols_note"])
         self.assertEqual([binary()["hottest"][0][key] for key in ("sections", "symbols")], [[], []])
+
+    @needs_backend
+    def test_long_cxx_names_and_ifuncs_come_whole_from_a_linked_debugging_file(self):
+        name = "spin_" + "long" * 50
+        self.write("program.c", SPINNER.replace("MANGLED", f"_ZN5trail{len(name)}{name}Ei"))
+        for command in (
+            "gcc -Wl,--build-id -o program program.c",
+            "objcopy --only-keep-debug program program.dbg",
+            "objcopy --strip-all --add-gnu-debuglink=program.dbg program",
+        ):
+            subprocess.run(command.split(), cwd=self.directory, check=True)
+        self.call("record", "-d", "400ms", "--terminate", "-o", "trace", "--", "./program")
+        binary = next(
+            each for each in self.json("report", "trace")["binaries"] if each["path"].endswith("/program")
+        )
+        names = {symbol for part in binary["hottest"] for symbol in part["symbols"]}
+        self.assertLessEqual({f"trail::{name}(int)", "indirect"}, names)
 
 
 class Page(Case):

@@ -1,6 +1,7 @@
 """bench.py BUILD NAME... runs benchmarks, or groups of them.
 
-TRACES may name the directory of real traces, and LIBCACHESIM that of libCacheSim's programs.
+TRACES may name the directory of real traces, LIBCACHESIM that of libCacheSim's programs, and
+BASELINE another build of pagetrail.
 """
 
 import os
@@ -21,12 +22,11 @@ from common import Bench
 HERE = Path(__file__).resolve().parent
 
 
-def in_guests(bench: Bench, script: str) -> None:
+def in_guests(bench: Bench, script: str, programs: str = "") -> None:
+    settings = {"MEMORY": "3072", "TIMEOUT": "1800", "GUEST_PROGRAMS": programs}
     for series in ("6.1", "6.12"):
         command = [HERE.parent / "vm/boot.sh", bench.build, "amd64", series, HERE / script]
-        subprocess.run(
-            list(map(str, command)), check=True, env={**os.environ, "MEMORY": "3072", "TIMEOUT": "1800"}
-        )
+        subprocess.run(list(map(str, command)), check=True, env={**os.environ, **settings})
 
 
 GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
@@ -37,6 +37,7 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
         "terabyte": sampling.terabyte,
         "memory": memory.against_pss,
         "size": capture.steady_size,
+        "growth": capture.against_baseline,
         "peers": speed.peers,
         "reducers": speed.reducers,
         "parsing": speed.parsing,
@@ -45,7 +46,7 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
     },
     "bench-vm": {
         "guests": lambda bench: in_guests(bench, "guest.sh"),
-        "limits": lambda bench: in_guests(bench, "limits.sh"),
+        "limits": lambda bench: in_guests(bench, "limits.sh", "redis-server redis-cli sqlite3"),
     },
     "bench-long": {
         "overhead": overhead.stated_and_measured,

@@ -1,11 +1,13 @@
 """What recording costs: the collector, and the target."""
 
 import contextlib
+import os
 import statistics
 import time
 from pathlib import Path
 
-from common import GIB_PAGES, Bench, Word, cpu_seconds, redis, row, started, status_mib, table
+import services
+from common import GIB_PAGES, Bench, Process, Word, cpu_seconds, redis, row, started, status_mib, table
 
 
 def clear_refs_and_smaps(pid: int, flush: bool) -> float:
@@ -96,6 +98,38 @@ def steady_size(bench: Bench) -> None:
         bench.run("record", "-p", target.pid, "-i", "100ms", "-d", "30s", "-fo", trace)
     info, size = bench.json("info", trace), trace.stat().st_size
     row("2,048", f"{size / info['snapshots']:.1f}", f"{size / info['references']:.4f}")
+
+
+def against_baseline(bench: Bench) -> None:
+    """Two builds take turns on one process, at a fixed interval. The start of a turn is left out."""
+    if not os.environ.get("BASELINE"):
+        print("\nSkipped the growth: BASELINE does not name another pagetrail.")
+        return
+    table("This build over the baseline", "Target", "Recorder's CPU a second", "Ratio", "File", "Ratio")
+    trace = bench.scratch / "growth.ptrail"
+
+    def take_turn(program: Word, pid: int) -> tuple[float, float]:
+        with started(program, "record", "-p", pid, "-i", "500ms", "-fo", trace) as recorder:
+            assert recorder.stdout and any("pagetrail: recording" in line for line in recorder.stdout)
+            time.sleep(1.2)
+            before = services.thread_seconds(recorder.pid)
+            time.sleep(5)
+            used = services.thread_seconds(recorder.pid) - before
+        return used / 5, trace.stat().st_size
+
+    targets: dict[str, contextlib.AbstractContextManager[services.Service | Process]] = {
+        "8 GiB, 8 MiB hot": bench.workload("loop", f"pages={8 * GIB_PAGES}", "hot=2048"),
+        "sqlite3": services.sqlite(bench),
+        "redis": services.busy_redis(bench),
+    }
+    for name, program in targets.items():
+        with program as target:
+            turns = [
+                (*take_turn(bench.pagetrail, target.pid), *take_turn(os.environ["BASELINE"], target.pid))
+                for _ in range(3)
+            ]
+        cpu, size, old_cpu, old_size = map(statistics.median, zip(*turns))
+        row(name, f"{1000 * cpu:.1f} ms", f"{cpu / old_cpu:.2f}", f"{size:,.0f} B", f"{size / old_size:.2f}")
 
 
 def soak(bench: Bench) -> None:

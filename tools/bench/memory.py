@@ -2,14 +2,24 @@
 
 import os
 import re
+import shutil
 import subprocess
 import time
 from pathlib import Path
 
 import services
-from common import Bench, row, table
+from common import Bench, row, started, table
 
 ROOT = Path(__file__).resolve().parents[2]
+JAVA = """class Live {
+    public static void main(String[] arguments) {
+        byte[][] live = new byte[16384][65536];
+        System.out.println();
+        for (int round = 0;; round++)
+            for (int i = 0; i < live.length / 8; i++)
+                for (int at = 0; at < 65536; at += 1024) live[i][at] = (byte) round;
+    }
+}"""
 
 
 def descendants(pid: int) -> list[int]:
@@ -40,6 +50,19 @@ def add_row(bench: Bench, name: str, trace: Path, pss: float) -> None:
     row(name, *(f"{pages / 256:.0f} MiB" for pages in sizes))
 
 
+def add_jvm_row(bench: Bench, trace: Path) -> None:
+    if not shutil.which("javac"):
+        print("Skipped for the JVM: no JDK is installed.")
+        return
+    source = bench.scratch / "Live.java"
+    source.write_text(JAVA)
+    with started("java", "-Xmx1280m", source) as jvm:
+        assert jvm.stdout and jvm.stdout.readline()
+        time.sleep(3)
+        bench.run("record", "-p", jvm.pid, "-i", "1s", "-d", "15s", "-fo", trace)
+        add_row(bench, "A JVM with 1 GiB live, 128 MiB hot", trace, pss_pages([jvm.pid]))
+
+
 def against_pss(bench: Bench) -> None:
     table("Peak resident size", "Program", "PSS", "Ours", "`--per-process`", "Limit with swap", "without")
     trace = bench.scratch / "memory.ptrail"
@@ -47,6 +70,7 @@ def against_pss(bench: Bench) -> None:
         time.sleep(5)
         bench.run("record", "-p", server.pid, "-i", "2s", "-d", "20s", "-fo", trace)
         add_row(bench, "PostgreSQL, 4 clients", trace, pss_pages(server.processes()))
+    add_jvm_row(bench, trace)
     build = ["make", "-s", "-j2", "-C", str(ROOT), f"BUILD={bench.scratch / 'build'}"]
     command = [
         str(bench.pagetrail),

@@ -2,7 +2,8 @@
 # boot.sh BUILD ARCH SERIES SCRIPT [KERNEL-ARGUMENT...] builds the module for one of Debian's
 # kernels, boots it under emulation with the real pagetrail, and runs SCRIPT there.
 # It fails on a kernel warning, a timeout or a failure of the script.
-# CPU, MEMORY (in MiB) and TIMEOUT (in seconds) override the defaults.
+# CPU, MEMORY (in MiB) and TIMEOUT (in seconds) override the defaults. GUEST_PROGRAMS names more of
+# this machine's programs for an amd64 guest to have.
 set -euo pipefail
 
 build=$(realpath "$1") arch=$2 series=$3 script=$4
@@ -36,11 +37,15 @@ build_module() {
 }
 
 add_native_programs() {
-	cp "$(command -v busybox)" "$root/bin"
+	for name in busybox ${GUEST_PROGRAMS-}; do
+		cp -L "$(command -v "$name")" "$root/bin/$name"
+	done
 	programs=$build
 	# pthread_exit() loads libgcc_s.
-	{ ldd "$build/pagetrail" "$build"/tests/live/test_capture && /sbin/ldconfig -p | grep 'libgcc_s.*x86-64'; } |
-		grep -oP '\s\K/\S+' | sort -u |
+	{
+		ldd "$build/pagetrail" "$build"/tests/live/test_capture "$root"/bin/* 2>/dev/null || true
+		/sbin/ldconfig -p | grep 'libgcc_s.*x86-64'
+	} | grep -oP '\s\K/\S+' | sort -u |
 		xargs cp -L --parents -t "$root"
 }
 

@@ -79,6 +79,12 @@ bool kernel_has_mglru(void)
 	return is_enabled("/sys/kernel/mm/lru_gen/enabled", "0x0000");
 }
 
+bool kernel_loads_modules(void)
+{
+	return access("/proc/modules", F_OK) == 0 &&
+	       !is_enabled("/proc/sys/kernel/modules_disabled", "0");
+}
+
 struct kernel_facts kernel_probe(void)
 {
 	return (struct kernel_facts){
@@ -89,7 +95,7 @@ struct kernel_facts kernel_probe(void)
 		.runs_damon = kernel_runs_damon(),
 		.has_mglru = kernel_has_mglru(),
 		.can_advise = has_capability(CAP_SYS_NICE),
-		.has_modules = access("/proc/modules", F_OK) == 0,
+		.has_modules = kernel_loads_modules(),
 		.is_locked_down = is_enabled("/sys/kernel/security/lockdown", "[none]"),
 		.lists_children = access("/proc/thread-self/children", F_OK) == 0,
 		.can_drain = kernel_drain_lru(),

@@ -18,6 +18,7 @@ struct kernel_facts {
 struct kernel_facts kernel_probe(void);
 bool kernel_runs_damon(void);
 bool kernel_has_mglru(void);
+bool kernel_loads_modules(void);
 bool kernel_has_swap(void);
 /* Puts newly faulted pages on the LRU lists, on every CPU. Returns whether that worked. */
 bool kernel_drain_lru(void);

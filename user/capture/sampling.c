@@ -1,5 +1,6 @@
 /* A recording's sample: whether it can have one, and how sparse it is. */
 #include "base/clock.h"
+#include "capture/kernel.h"
 #include "capture/recording.h"
 
 /* A first clear that is paid for in this time, whatever is in use, needs no probe. */
@@ -77,6 +78,11 @@ static void impose_budget(struct recording *recording)
 	}
 }
 
+static const char *module_advice(void)
+{
+	return kernel_loads_modules() ? " (the kernel module can sample any page)" : "";
+}
+
 static void stretch_instead(struct recording *recording, const char *reason)
 {
 	impose_budget(recording);
@@ -84,9 +90,7 @@ static void stretch_instead(struct recording *recording, const char *reason)
 	notice("cannot sample: %s; every page is watched instead, and the interval stretched to "
 	       "keep within %g%%%s",
 	       reason, 100 * recording->max_overhead,
-	       recording->options->backend.clear == CLEAR_REFS
-		       ? ""
-		       : " (the kernel module can sample any page)");
+	       recording->options->backend.clear == CLEAR_REFS ? "" : module_advice());
 }
 
 static bool is_mostly_whole(const struct probe_result *probe)
@@ -237,8 +241,8 @@ static void tell_of_whole_clears(struct recording *recording)
 	impose_budget(recording);
 	notice("eBPF can clear most of the memory in use only all at once, as it is shared, locked "
 	       "or a file's, so a sample saves little and the interval is stretched to keep within "
-	       "%g%%; the kernel module can sample any page",
-	       100 * recording->max_overhead);
+	       "%g%%%s",
+	       100 * recording->max_overhead, module_advice());
 }
 
 int sampling_follow(struct recording *recording)

@@ -1,4 +1,5 @@
 #include "base/clock.h"
+#include "capture/kernel.h"
 #include "capture/recorder.h"
 #include "cli/cli.h"
 #include "cli/output.h"
@@ -216,7 +217,10 @@ static void summarize(const struct record_options *chosen, const struct record_r
 
 	say("wrote %s snapshot%s over %s to %s (%s)", show_count(totals->snapshots).text,
 	    totals->snapshots == 1 ? "" : "s", show_duration(length).text, chosen->output.path,
-	    show_bytes((double)result->progress.bytes).text);
+	    show_bytes((double)(result->progress.bytes - result->progress.full_bytes)).text);
+	if (chosen->full_path)
+		say("wrote them unreduced to %s (%s)", chosen->full_path,
+		    show_bytes((double)result->progress.full_bytes).text);
 	if (totals->snapshots)
 		summarize_findings(&result->progress);
 	else
@@ -230,9 +234,10 @@ static void summarize(const struct record_options *chosen, const struct record_r
 		notice("the interval is shorter than a harvest; lengthen -i, or set "
 		       "--max-overhead");
 	if (result->longest_stall_ns > STALL_WORTH_NOTING)
-		notice("clearing held the target's mmap lock for up to %s; the kernel module, or "
-		       "--clear cold for anonymous memory, holds it for less",
-		       show_duration(result->longest_stall_ns).text);
+		notice("clearing held the target's mmap lock for up to %s; --clear cold holds it for "
+		       "less, where the memory is anonymous%s",
+		       show_duration(result->longest_stall_ns).text,
+		       kernel_loads_modules() ? ", and so does the kernel module" : "");
 	if (chosen->pause && totals->paused < totals->snapshots)
 		notice("%s harvests ran with some thread not stopped: it was being debugged, or "
 		       "slow to stop",

@@ -48,9 +48,11 @@ static const struct syntax syntax = {
 
 static int write_json(const json_t *report, struct outfile *file)
 {
-	if (json_dumpfd(report, file->fd, JSON_INDENT(2) | JSON_REAL_PRECISION(12)) < 0)
-		return fail_errno("cannot write %s", file->path);
-	return outfile_write(file, "\n", 1);
+	char *text = json_dumps(report, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+	int error = text ? outfile_write(file, text, strlen(text)) : fail_memory();
+
+	free(text);
+	return error < 0 ? error : outfile_write(file, "\n", 1);
 }
 
 static int present(const struct arguments *arguments, json_t *report, struct outfile *file)

@@ -1,15 +1,13 @@
 /* The hottest and the never-touched parts of each binary. A page is the finest that a trace can
  * tell. */
 #include "base/json.h"
+#include "report/demangle.h"
 #include "report/symbols.h"
 #include "report/tables.h"
-
-#include <stdio.h>
 
 #define BINARIES_MAX 60
 #define PARTS_MAX 6
 #define NAMES_MAX 3
-#define NAME_LENGTH_MAX 120
 
 /* A run of pages in the file that were all touched equally often. */
 struct part {
@@ -38,7 +36,6 @@ static int name_extents(const struct extents *extents, const struct part *part, 
 			json_t *names, uint64_t *count)
 {
 	struct u64s order = { 0 };
-	char name[NAME_LENGTH_MAX];
 	int error = 0;
 
 	*count = 0;
@@ -52,8 +49,11 @@ static int name_extents(const struct extents *extents, const struct part *part, 
 	if (!error)
 		error = rank_largest(&order, MIN(*count, NAMES_MAX));
 	for (size_t i = 0; !error && i < order.n; i++) {
-		snprintf(name, sizeof(name), "%s", extents->v[order.v[i]].name);
-		error = json_add(names, json_text(name));
+		const char *name = extents->v[order.v[i]].name;
+		char *plain = demangle(name);
+
+		error = json_add(names, json_text(plain ? plain : name));
+		free(plain);
 	}
 	free(order.v);
 	return error;

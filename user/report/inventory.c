@@ -108,6 +108,7 @@ int take_inventory(struct source *source, bool with_mappings, json_t **summary)
 	int error = source_each(source, note_batch, &inventory);
 
 	inventory.trace.status = source->status;
+	inventory.trace.most_pages = inventory.pages * source->header.sample;
 	if (!error) {
 		*summary = trace_summary(&inventory.trace, source->format, inventory.pages);
 		error = json_put(*summary, "processes", describe_spaces(&inventory));

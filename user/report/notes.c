@@ -67,7 +67,7 @@ static void add_capture_warnings(json_t *notes, const struct trace_totals *total
 	if (totals->unflushed)
 		add_note(notes,
 			 "before %s of %s snapshots the TLB could not be flushed, so they may lack "
-			 "the hottest pages; --write-protect or the kernel module avoids that",
+			 "the hottest pages; --write-protect avoids that",
 			 show_count(totals->unflushed).text, show_count(totals->snapshots).text);
 }
 
@@ -95,7 +95,7 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 		add_note(
 			notes,
 			"clearing was blind for up to %s of the time, in which a page touched only "
-			"once could be lost; --pause or the kernel module avoids that",
+			"once could be lost; --pause avoids that",
 			show_percent(ratio((double)totals->blind_ns, (double)length)).text);
 	if (totals->stretched && !totals_are_sparse(totals))
 		add_note(notes,

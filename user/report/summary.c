@@ -189,24 +189,40 @@ static void add_capture_facts(json_t *facts, const json_t *summary)
 	add_fact(facts, "resident", "%s peak", pages_in(summary, "peak_resident_pages").text);
 }
 
+/* A selection by time or process is stored as a reduction, but to a user it is none. */
+static bool add_selection_fact(json_t *facts, const json_t *step)
+{
+	if (!strcmp(text_in(step, "kind"), reduction_name(REDUCTION_CUT)))
+		add_fact(facts, "part", "what lies between --start and --end");
+	else if (!strcmp(text_in(step, "kind"), reduction_name(REDUCTION_PROCESS)))
+		add_fact(facts, "part", "one process");
+	else
+		return false;
+	return true;
+}
+
 static void add_reduction_facts(json_t *facts, const json_t *summary)
 {
 	const json_t *steps = json_object_get(summary, "reductions");
 	uint64_t lru = count_in(summary, "lru_exact_from"),
 		 opt = count_in(summary, "opt_exact_from");
+	const char *policies = opt ? "LRU and OPT" : "LRU";
 	char chain[REDUCTIONS_MAX * 48] = "";
 
 	for (size_t i = 0, used = 0; i < json_array_size(steps); i++, used = strlen(chain)) {
 		const json_t *step = json_array_get(steps, i);
 
-		snprintf(chain + used, sizeof(chain) - used, "%s%s%s%.0" PRIu64, i ? ", then " : "",
-			 text_in(step, "kind"), count_in(step, "parameter") ? " " : "",
-			 count_in(step, "parameter"));
+		if (!add_selection_fact(facts, step))
+			snprintf(chain + used, sizeof(chain) - used, "%s%s%s%.0" PRIu64,
+				 used ? ", then " : "", text_in(step, "kind"),
+				 count_in(step, "parameter") ? " " : "",
+				 count_in(step, "parameter"));
 	}
 	add_fact(facts, "reductions", "%s", *chain ? chain : "none");
-	if (*chain && lru)
-		add_fact(facts, "unchanged", "%s, from %s pages up", opt ? "LRU and OPT" : "LRU",
-			 show_count(lru).text);
+	if (*chain && lru > 1)
+		add_fact(facts, "unchanged", "%s, from %s pages up", policies, show_count(lru).text);
+	else if (*chain && lru)
+		add_fact(facts, "unchanged", "%s, at every size", policies);
 	else if (*chain)
 		add_fact(facts, "unchanged", "no policy; results are approximate");
 	if (count_in(summary, "reliable_from") > 1)

@@ -61,7 +61,7 @@ static int add_symbol(struct symbols *symbols, const char *name, const GElf_Sym 
 	int type = GELF_ST_TYPE(symbol->st_info);
 
 	if (!name || !*name || !symbol->st_size || symbol->st_shndx == SHN_UNDEF ||
-	    (type != STT_FUNC && type != STT_OBJECT))
+	    (type != STT_FUNC && type != STT_OBJECT && type != STT_GNU_IFUNC))
 		return 0;
 	vec_for_each(section, &symbols->sections)
 		if (symbol->st_value - section->address < section->size)
@@ -101,11 +101,56 @@ static const char *within_root(const char *process_root, const char *path)
 										 : path;
 }
 
+/* The name that .gnu_debuglink gives the debugging file, or NULL. */
+static const char *debug_link(Elf *elf)
+{
+	size_t names;
+	GElf_Shdr header;
+
+	if (elf_getshdrstrndx(elf, &names) < 0)
+		return NULL;
+	for (Elf_Scn *section = NULL;
+	     (section = elf_nextscn(elf, section)) && gelf_getshdr(section, &header);) {
+		const char *name = elf_strptr(elf, names, header.sh_name);
+		Elf_Data *data =
+			name && !strcmp(name, ".gnu_debuglink") ? elf_getdata(section, NULL) : NULL;
+
+		if (data && data->d_buf && memchr(data->d_buf, 0, data->d_size))
+			return data->d_buf;
+	}
+	return NULL;
+}
+
+/* It looks where gdb does: by build id, and then by the link, starting beside the binary. */
+static bool find_debug_file(struct symbols *symbols, const char *root, const char *path,
+			    const char *build_id)
+{
+	static const struct {
+		const char *before, *after; /* the binary's directory */
+	} places[] = { { "", "" }, { "", "/.debug" }, { "/usr/lib/debug", "" } };
+	const char *link = debug_link(symbols->files[0].elf), *slash = strrchr(path, '/');
+	struct elf_file *debug = &symbols->files[1];
+	char candidate[PATH_MAX];
+
+	snprintf(candidate, sizeof(candidate), "/usr/lib/debug/.build-id/%.2s/%.200s.debug",
+		 build_id, build_id + 2);
+	if (try_file(symbols, debug, root, candidate, build_id))
+		return true;
+	for (size_t i = 0; link && slash && i < ARRAY_SIZE(places); i++) {
+		snprintf(candidate, sizeof(candidate), "%s%.*s%s/%s", places[i].before,
+			 (int)(slash - path), path, places[i].after, link);
+		if (strcmp(candidate, path) != 0 &&
+		    try_file(symbols, debug, root, candidate, build_id))
+			return true;
+	}
+	return false;
+}
+
 int symbols_load(struct symbols *symbols, const char *path, const char *build_id, uint32_t pid,
 		 const char *root)
 {
 	struct elf_file *binary = &symbols->files[0], *debug = &symbols->files[1];
-	char process_root[32], debug_path[256];
+	char process_root[32];
 
 	*symbols = (struct symbols){ .problem = "the file is missing" };
 	snprintf(process_root, sizeof(process_root), "/proc/%u/root", pid);
@@ -113,10 +158,9 @@ int symbols_load(struct symbols *symbols, const char *path, const char *build_id
 	    !try_file(symbols, binary, "", path, build_id) &&
 	    !try_file(symbols, binary, process_root, within_root(process_root, path), build_id))
 		return 0;
-	snprintf(debug_path, sizeof(debug_path), "/usr/lib/debug/.build-id/%.2s/%.200s.debug",
-		 build_id, build_id + 2);
-	if (!(root && try_file(symbols, debug, root, debug_path, build_id)))
-		try_file(symbols, debug, "", debug_path, build_id);
+	if (!(root && find_debug_file(symbols, root, path, build_id)) &&
+	    !find_debug_file(symbols, "", path, build_id))
+		find_debug_file(symbols, process_root, within_root(process_root, path), build_id);
 	TRY(read_sections(symbols, binary->elf));
 	TRY(read_symbols(symbols, binary->elf, SHT_SYMTAB));
 	TRY(read_symbols(symbols, debug->elf, SHT_SYMTAB));

@@ -346,6 +346,7 @@ int simulation_run(struct simulation *simulation, struct source *source)
 		TRY(begin_parts(simulation));
 	TRY(source_each(source, put, simulation));
 	simulation->trace.status = source->status;
+	simulation->trace.most_pages = simulation->peak_pages;
 	TRY(finish(simulation));
 	for (size_t i = 0; simulation->parts && i < SAMPLE_PARTS; i++)
 		TRY(finish(&simulation->parts[i]));

@@ -43,6 +43,8 @@ static void publish_progress(struct collector *collector, size_t freed_bytes)
 	collector->progress.bytes = 0;
 	for (size_t i = 0; i < collector->archive_count; i++)
 		collector->progress.bytes += archive_bytes(&collector->archives[i]);
+	if (collector->archive_count > 1)
+		collector->progress.full_bytes = archive_bytes(&collector->archives[1]);
 	if (collector->archives[0].options.sad != SAD_AUTO)
 		collector->progress.sad = collector->archives[0].options.sad;
 	pthread_mutex_unlock(&collector->lock);

@@ -10,7 +10,7 @@ struct progress {
 	struct pagetrail_snapshot latest; /* without its huge pages */
 	struct pagetrail_cost recent;
 	uint64_t processes;
-	uint64_t bytes;
+	uint64_t bytes, full_bytes; /* of all outputs, and of the one for --full among them */
 	uint64_t sad; /* K, once it is known */
 };
 

@@ -89,6 +89,9 @@ int count_once_wrap(struct source **source, const struct pagetrail_options *opti
 	bool needs_names = inner->header.has_residency && !inner->header.counts_once;
 	struct count_once *stage;
 
+	if (!options->count_once && inner->header.counts_once)
+		notice("this trace was reduced with each page counted once, so a shared page "
+		       "appears only under its first toucher; record with --full to keep the rest");
 	if (!options->count_once ||
 	    !(needs_names || (inner->header.counts_once && options->renumber_freed)))
 		return 0;

@@ -71,12 +71,17 @@ static bool loses_order(const struct provenance *trace)
 		trace->totals.original_references > trace->totals.snapshots);
 }
 
+/* The order within a snapshot does not matter to a memory that holds every page. */
 static uint64_t snapshot_floor(const struct provenance *trace)
 {
 	double mean = ratio((double)trace->totals.accessed, (double)trace->totals.snapshots);
+	uint64_t least = (uint64_t)ceil(RELIABLE_SNAPSHOTS * mean) * trace->header.sample;
 
-	return loses_order(trace) ? (uint64_t)ceil(RELIABLE_SNAPSHOTS * mean) * trace->header.sample
-				  : 1;
+	if (!loses_order(trace))
+		return 1;
+	if (trace->header.counts_once && trace->totals.peak_resident)
+		least = MIN(least, trace->totals.peak_resident * trace->header.sample);
+	return trace->most_pages ? MIN(least, trace->most_pages) : least;
 }
 
 uint64_t reliable_from(const struct provenance *trace)

@@ -33,6 +33,7 @@ struct provenance {
 	struct trace_header header;
 	struct trace_status status;
 	struct trace_totals totals;
+	uint64_t most_pages; /* touched and not freed, at the peak; 0 if they were not counted */
 };
 
 const char *accuracy_name(enum accuracy accuracy);
