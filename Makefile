@@ -45,9 +45,10 @@ $(BUILD)/checked:
 
 $(BUILD)/user/report/html.o: $(wildcard user/report/page/*)
 $(BUILD)/user/report/html.o: override CPPFLAGS += -Wa,-Iuser
-$(BUILD)/user/capture/bpf/walker.o: $(BUILD)/bpf/walk.skel.h
+$(BUILD)/user/capture/bpf/walker.o $(BUILD)/user/capture/bpf/program.o: $(BUILD)/bpf/walk.skel.h
 
 BPF_FLAGS = -target bpf -std=gnu11 -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror \
+	$(if $(filter aarch64%,$(shell $(CC) -dumpmachine)),-D__aarch64__) \
 	-fdebug-compilation-dir=. -idirafter /usr/include/$(shell gcc -print-multiarch)
 
 $(BUILD)/bpf/walk.skel.h: bpf/walk.bpf.c bpf/walk.h | $(BUILD)/checked
@@ -81,7 +82,7 @@ help:
 	@echo 'demo           trace, reduce and simulate sqlite3'
 	@echo 'test           all the tests: test-user, then test-vm'
 	@echo 'test-user      unit, command-line and live tests on this kernel'
-	@echo 'test-vm        the module and eBPF in QEMU guests (test-vm-arm64 for arm64)'
+	@echo 'test-vm        the module and eBPF in QEMU guests (test-vm-arm64, -idle and -xen: other guests)'
 	@echo 'lint, format   check or apply the formatters, linters and type checkers'
 	@echo 'fuzz           run the fuzzers for FUZZ_SECONDS each'
 	@echo 'bench          measure cost, speed and size (bench-vm: in a guest; bench-long: soak, accuracy)'

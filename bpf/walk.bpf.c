@@ -1,5 +1,5 @@
 /*
- * Reads the accessed bits from an x86-64 process's page tables. It hooks
+ * Reads the accessed bits from a process's page tables, on x86-64 or arm64. It hooks
  * nothing: user space runs it as a system call. It takes no lock, so a table
  * may be freed under it; whatever it reads counts only if the entry that led
  * there is unchanged afterwards.
@@ -42,13 +42,13 @@ struct task_struct {
 };
 #pragma clang attribute pop
 
-#define BIT_PRESENT 0
-#define BIT_WRITABLE 1
-#define BIT_ACCESSED 5
-#define BIT_HUGE 7
-#define BIT_PROT_NONE 8 /* in an entry that is not present: resident, but inaccessible */
-#define BIT_SPECIAL 9
 #define HAS(entry, bit) ((entry) >> (bit)&1)
+#ifdef BIT_HUGE
+#define HAS_HUGE_FLAG(entry) HAS(entry, BIT_HUGE)
+#else
+#define HAS_HUGE_FLAG(entry) (!HAS(entry, BIT_NOT_HUGE))
+#endif
+#define BIT_PROT_NONE (request.prot_none_bit % 64)
 
 /* Left alone, the compiler does all of an unrolled loop's loads first, and overflows the stack. */
 #define KEEP_IN_ORDER(value) asm volatile("" : "+r"(value) : : "memory")
@@ -62,6 +62,7 @@ struct task_struct {
 struct walk_request request;
 struct walk_leaf leaves[WALK_STEPS];
 __u64 list[WALK_STEPS];
+__u64 copies[WALK_COPIES][TABLE_ENTRIES];
 static __u64 table[TABLE_ENTRIES];
 
 static __always_inline __u64 read_entry(__u64 address)
@@ -166,6 +167,28 @@ static __always_inline __u64 bits_of(__u32 word, __u32 bit, __u64 any, __u64 all
 	return HAS(all, bit) ? ~0ULL : gather(word, bit);
 }
 
+#ifdef BIT_CONTIGUOUS
+/* Sets all 16 bits of each aligned run that has any. */
+static __always_inline __u64 fill_runs(__u64 bits)
+{
+	bits |= bits >> 8 & 0x00ff00ff00ff00ffULL;
+	bits |= bits >> 4 & 0x000f000f000f000fULL;
+	bits |= bits >> 2 & 0x0003000300030003ULL;
+	return ((bits | bits >> 1) & 0x0001000100010001ULL) * 0xffff;
+}
+#endif
+
+/* The CPU may mark any one entry of a contiguous run, and the kernel clears them all. */
+static __always_inline __u64 accessed_bits(__u32 word, __u64 resident, __u64 any, __u64 all)
+{
+	__u64 accessed = bits_of(word, BIT_ACCESSED, any, all) & resident;
+
+#ifdef BIT_CONTIGUOUS
+	accessed |= fill_runs(accessed & bits_of(word, BIT_CONTIGUOUS, any, all)) & resident;
+#endif
+	return accessed;
+}
+
 /* Returns how many entries are resident. */
 __noinline __u64 scan_word(__u32 word)
 {
@@ -182,8 +205,10 @@ __noinline __u64 scan_word(__u32 word)
 		KEEP_IN_ORDER(any);
 		KEEP_IN_ORDER(all);
 	}
-	resident = bits_of(word, BIT_PRESENT, any, all) | bits_of(word, BIT_PROT_NONE, any, all);
-	accessed = bits_of(word, BIT_ACCESSED, any, all) & resident;
+	resident = bits_of(word, BIT_PRESENT, any, all);
+	if (~resident)
+		resident |= bits_of(word, BIT_PROT_NONE, any, all);
+	accessed = accessed_bits(word, resident, any, all);
 	leaf->accessed[word] = accessed;
 	leaf->read_only[word] = accessed ? accessed & ~bits_of(word, BIT_WRITABLE, any, all) : 0;
 	leaf->special[word] = accessed ? accessed & bits_of(word, BIT_SPECIAL, any, all) : 0;
@@ -206,7 +231,11 @@ static __always_inline void visit_huge(__u64 entry, __u64 address, __u32 shift)
 
 	leaf->accessed[0] = HAS(entry, BIT_ACCESSED);
 	leaf->read_only[0] = HAS(entry, BIT_ACCESSED) && !HAS(entry, BIT_WRITABLE);
-	leaf->special[0] = 0;
+	/* No way of clearing reaches a gigantic page, or a device's memory. */
+	leaf->special[0] =
+		HAS(entry, BIT_ACCESSED) && (HAS(entry, BIT_SPECIAL) || shift > PMD_SHIFT);
+	if (request.keeps_entries)
+		copies[request.leaves % WALK_COPIES][0] = entry;
 	request.found += HAS(entry, BIT_ACCESSED);
 	/* An item of a list gets an answer under its own address. */
 	report(request.mode == WALK_LIST ? address : address >> shift << shift,
@@ -241,7 +270,7 @@ __noinline int step(void)
 	for (int level = 0; level < 4 && shift >= last_shift; level++, shift -= LEVEL_BITS) {
 		__u32 index = (address >> shift) % TABLE_ENTRIES;
 		__u64 slot = at + index * sizeof(__u64), entry = read_entry(slot);
-		bool is_huge = shift <= PUD_SHIFT && HAS(entry, BIT_HUGE) &&
+		bool is_huge = shift <= PUD_SHIFT && HAS_HUGE_FLAG(entry) &&
 			       (HAS(entry, BIT_PRESENT) || HAS(entry, BIT_PROT_NONE));
 		__u32 empty = 0;
 
@@ -268,6 +297,8 @@ __noinline int step(void)
 	for (__u32 word = 0; word < TABLE_WORDS; word++)
 		resident += scan_wanted_word(word, words);
 	leaves[request.leaves % WALK_STEPS].entries = resident;
+	if (resident && request.keeps_entries)
+		bpf_probe_read_kernel(copies[request.leaves % WALK_COPIES], sizeof(table), table);
 	if (resident)
 		report(address >> last_shift << last_shift, 0);
 	skip(1, last_shift);

@@ -3,6 +3,7 @@
 #ifndef PAGETRAIL_COMPAT_H
 #define PAGETRAIL_COMPAT_H
 
+#include <linux/memcontrol.h>
 #include <linux/mm.h>
 #include <linux/page_idle.h>
 #include <linux/pgtable.h>
@@ -26,6 +27,11 @@
 #define PTE_RUN 1
 #define pte_in_run(pte) false
 
+/* An entry as it lies in memory. Under Xen, pte_val() translates its frame. */
+#define raw_pte(pte) native_pte_val(pte)
+#define raw_pmd(pmd) native_pmd_val(pmd)
+#define raw_pud(pud) native_pud_val(pud)
+
 /* Xen's paravirtual guests cannot clear the bit in an upper entry. */
 static inline bool cpu_marks_tables(void)
 {
@@ -42,13 +48,14 @@ static inline bool cpu_marks_tables(void)
 #endif
 
 /*
- * With AMD's broadcast invalidation (6.15), a CPU keeps an address space's
- * entries after leaving it, and does not check its generation on returning.
+ * With AMD's broadcast invalidation (6.15), a busy address space gets a global
+ * ASID. A CPU then keeps its entries after leaving it, and does not check its
+ * generation on returning.
  */
-#ifdef X86_FEATURE_INVLPGB
-#define tlb_ignores_generations() boot_cpu_has(X86_FEATURE_INVLPGB)
+#ifdef CONFIG_BROADCAST_TLB_FLUSH
+#define tlb_ignores_generations(mm) mm_global_asid(mm)
 #else
-#define tlb_ignores_generations() false
+#define tlb_ignores_generations(mm) false
 #endif
 
 #elif defined(CONFIG_ARM64)
@@ -57,6 +64,9 @@ static inline bool cpu_marks_tables(void)
 #define ENTRY_HARDWARE_BITS (PTE_AF | PTE_RDONLY)
 #define PTE_RUN CONT_PTES
 #define pte_in_run(pte) pte_cont(pte)
+#define raw_pte(pte) pte_val(pte)
+#define raw_pmd(pmd) pmd_val(pmd)
+#define raw_pud(pud) pud_val(pud)
 #define cpu_marks_tables() false
 #define cpu_can_flush() true
 
@@ -65,17 +75,42 @@ static inline bool cpu_marks_tables(void)
 #endif
 
 /*
- * Reclaim would have read the bit that we took. The young flag stands in for
- * it exactly. Without that flag, the best on offer is to move the folio towards
- * the active list, as a read() would.
+ * Reclaim, DAMON and idle-page tracking would have read the bit that we took.
+ * The young and idle flags stand in for it exactly. Without them, the best on
+ * offer is to move the folio towards the active list, as a read() would.
  */
 static inline void folio_return_evidence(struct folio *folio)
 {
 #ifdef CONFIG_PAGE_IDLE_FLAG
+	if (folio_test_idle(folio))
+		folio_clear_idle(folio);
 	if (!folio_test_young(folio))
 		folio_set_young(folio);
 #else
-	folio_mark_accessed(folio);
+	if (!folio_test_hugetlb(folio))
+		folio_mark_accessed(folio);
+#endif
+}
+
+/* lru_gen_enabled() is not exported, but every lruvec has a copy of it. */
+static inline bool mglru_is_on(struct mm_struct *mm)
+{
+#ifdef CONFIG_LRU_GEN
+	int node = numa_node_id();
+#ifdef CONFIG_MEMCG
+	struct mem_cgroup *memcg = get_mem_cgroup_from_mm(mm);
+
+	if (memcg) {
+		bool on =
+			READ_ONCE(memcg->nodeinfo[node]->lruvec.lrugen.enabled);
+
+		mem_cgroup_put(memcg);
+		return on;
+	}
+#endif
+	return READ_ONCE(NODE_DATA(node)->__lruvec.lrugen.enabled);
+#else
+	return false;
 #endif
 }
 

@@ -16,7 +16,7 @@
 
 /*
  * The CPU sets dirty bits without any lock, so a plain store could lose one,
- * and with it the target's data. @seen must be a present entry. If anything
+ * and with it the target's data. @seen must be raw, and present. If anything
  * but the CPU changes it, the bit is left alone.
  */
 static inline bool take_accessed(void *entry, u64 seen)
@@ -33,7 +33,10 @@ static inline bool take_accessed(void *entry, u64 seen)
 	return false;
 }
 
-/* The lock of the entry that maps @pfn keeps its folio. */
+/*
+ * The lock of the entry that maps @pfn keeps its folio, which may be waiting
+ * in some CPU's batch for its place on the LRU lists.
+ */
 static inline void return_evidence(unsigned long pfn)
 {
 	struct folio *folio;
@@ -41,7 +44,7 @@ static inline void return_evidence(unsigned long pfn)
 	if (!pfn_valid(pfn))
 		return;
 	folio = pfn_folio(pfn);
-	if (!is_zone_device_page(&folio->page) && folio_test_lru(folio))
+	if (!is_zone_device_page(&folio->page) && !folio_test_reserved(folio))
 		folio_return_evidence(folio);
 }
 
@@ -65,7 +68,7 @@ static inline bool test_pte(pte_t *entry, bool clear)
 		return false;
 	if (!clear)
 		return true;
-	if (!take_accessed(entry, pte_val(pte)))
+	if (!take_accessed(entry, raw_pte(pte)))
 		return false;
 	if (!pte_special(pte))
 		return_evidence(pte_pfn(pte));
@@ -78,7 +81,7 @@ static inline bool test_huge_pmd(struct mm_struct *mm, pmd_t *entry, bool clear)
 	pmd_t pmd = READ_ONCE(*entry);
 	bool accessed = pmd_present(pmd) && pmd_leaf(pmd) &&
 			(pmd_val(pmd) & ENTRY_ACCESSED) &&
-			(!clear || take_accessed(entry, pmd_val(pmd)));
+			(!clear || take_accessed(entry, raw_pmd(pmd)));
 
 	if (accessed && clear)
 		return_evidence(pmd_pfn(pmd));
@@ -92,7 +95,7 @@ static inline bool test_huge_pud(struct mm_struct *mm, pud_t *entry, bool clear)
 	pud_t pud = READ_ONCE(*entry);
 	bool accessed = pud_present(pud) && pud_leaf(pud) &&
 			(pud_val(pud) & ENTRY_ACCESSED) &&
-			(!clear || take_accessed(entry, pud_val(pud)));
+			(!clear || take_accessed(entry, raw_pud(pud)));
 
 	spin_unlock(lock);
 	return accessed;

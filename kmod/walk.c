@@ -4,16 +4,13 @@
 #include <linux/mmap_lock.h>
 
 #include "entry.h"
+#include "marks.h"
 #include "walk.h"
 
 /* Work in one hold of the mmap lock, in upper entries looked at. */
 #define HOLD_BUDGET 8192
 #define TABLE_COST (HOLD_BUDGET / WALK_BLOCKS)
 #define VMA_COST 8
-
-/* Tables in one value of walk->marked. */
-#define GROUP_TABLES 32
-#define GROUP_SIZE (GROUP_TABLES * PMD_SIZE)
 
 static_assert(PTRS_PER_PTE == PAGETRAIL_BLOCK_PAGES);
 
@@ -74,57 +71,23 @@ static void harvest_table(struct pagetrail_walk *walk, pmd_t *entry)
 	walk->budget -= TABLE_COST;
 }
 
-static void clear_table_mark(struct pagetrail_walk *walk, pmd_t *entry)
+/* A session's first pass visits every table, as marks say nothing of before. */
+static void visit_table(struct pagetrail_walk *walk, pmd_t *entry,
+			struct mark_cursor *cursor)
 {
-	spinlock_t *lock = pmd_lock(walk->mm, entry);
-	pmd_t pmd = READ_ONCE(*entry);
+	bool may_be_touched =
+		!cpu_marks_tables() ||
+		pagetrail_test_table(walk, entry, walk->next, cursor);
 
-	if (is_table(pmd) && take_accessed(entry, pmd_val(pmd)))
-		walk->cleared = true;
-	spin_unlock(lock);
-}
-
-/*
- * x86 marks a PMD entry as accessed when it walks through it, so an unmarked
- * table is idle. But until the flush, a CPU that has cached the entry sets leaf
- * bits without marking it, so a table is visited once more after its mark is
- * cleared. @marked is the group's record of that. A session's first pass visits
- * every table, since an earlier session took its record with it.
- */
-static void visit_table(struct pagetrail_walk *walk, pmd_t *entry, pmd_t pmd,
-			unsigned long address, unsigned long *marked)
-{
-	unsigned long bit = BIT(pmd_index(address) % GROUP_TABLES);
-	unsigned long group = address / GROUP_SIZE, wanted;
-	bool has_mark = pmd_val(pmd) & ENTRY_ACCESSED;
-
-	if (!cpu_marks_tables()) {
+	if (may_be_touched || walk->next >= walk->visited_to)
 		harvest_table(walk, entry);
-		return;
-	}
-	if (!has_mark && !(*marked & bit) && address < walk->visited_to)
-		return;
-	if (!walk->clear) {
-		harvest_table(walk, entry);
-		return;
-	}
-	wanted = has_mark ? *marked | bit : *marked & ~bit;
-	/* Reclaim under the mmap lock would stall the target. */
-	if (wanted != *marked &&
-	    !xa_is_err(xa_store(&walk->marked, group,
-				wanted ? xa_mk_value(wanted) : NULL,
-				GFP_NOWAIT | __GFP_NOWARN)))
-		*marked = wanted;
-	if (*marked & bit)
-		clear_table_mark(walk, entry);
-	harvest_table(walk, entry);
 }
 
 /* @size exceeds PMD_SIZE only for arm64's contiguous hugetlb pages. */
 static void walk_pmds(struct pagetrail_walk *walk, pmd_t *entry,
-		      unsigned long end, unsigned long size)
+		      unsigned long end, unsigned long size,
+		      struct mark_cursor *cursor)
 {
-	unsigned long marked = 0, first = walk->next;
 	bool accessed = false;
 
 	for (; walk->next < end; walk->next += PMD_SIZE, entry++) {
@@ -132,12 +95,9 @@ static void walk_pmds(struct pagetrail_walk *walk, pmd_t *entry,
 
 		if (is_full(walk) && IS_ALIGNED(walk->next, size))
 			return;
-		if (walk->next == first || IS_ALIGNED(walk->next, GROUP_SIZE))
-			marked = xa_to_value(xa_load(&walk->marked,
-						     walk->next / GROUP_SIZE));
 		walk->budget--;
 		if (is_table(pmd))
-			visit_table(walk, entry, pmd, walk->next, &marked);
+			visit_table(walk, entry, cursor);
 		else if (pmd_val(pmd) & ENTRY_ACCESSED)
 			accessed |= test_huge_pmd(walk->mm, entry, walk->clear);
 		if (accessed && IS_ALIGNED(walk->next + PMD_SIZE, size)) {
@@ -185,7 +145,11 @@ static void walk_one_pud(struct pagetrail_walk *walk, unsigned long end,
 			report_huge(walk, walk->next, PUD_SIZE);
 		walk->next = end;
 	} else {
-		walk_pmds(walk, pmd_offset(&pud, walk->next), end, size);
+		struct mark_cursor cursor =
+			pagetrail_enter_pud(walk, entry, walk->next);
+
+		walk_pmds(walk, pmd_offset(&pud, walk->next), end, size,
+			  &cursor);
 	}
 }
 
@@ -216,6 +180,8 @@ int pagetrail_walk_some(struct pagetrail_walk *walk)
 
 	walk->count = 0;
 	walk->budget = HOLD_BUDGET;
+	if (cpu_marks_tables() && !walk->beside_mglru)
+		walk->beside_mglru = mglru_is_on(walk->mm);
 	if (mmap_read_lock_killable(walk->mm))
 		return -EINTR;
 	while (walk->next < walk->end && !is_full(walk)) {

@@ -11,8 +11,8 @@
 
 struct pagetrail_walk {
 	struct mm_struct *mm;
-	/* Tables whose mark the last visit cleared, as bitmaps by address. */
-	struct xarray marked;
+	struct xarray marked; /* see marks.c */
+	bool beside_mglru;    /* it has been on at some time in the session */
 	unsigned long visited_to; /* every table below has been seen once */
 	unsigned long next, end;
 	unsigned int count, capacity;

@@ -1,4 +1,4 @@
-"""run.py BUILD TESTED SUITE... runs the suites (user, vm, vm-arm64) and prints one total."""
+"""run.py BUILD TESTED SUITE... runs the suites (user, vm, vm-arm64, vm-idle, vm-xen) and prints one total."""
 
 import collections
 import os
@@ -52,7 +52,7 @@ def run_user(build, tested):
             print("skipped - the live tests: no backend works for this user; try sudo make test")
             totals["skipped"] += 1
         else:
-            for name in ("test_capture", "test_budget", "test_sharing"):
+            for name in ("test_capture", "test_clearing", "test_budget", "test_sharing", "test_pause"):
                 backend = "kmod" if "kmod: works" in doctor.stdout else "bpf"
                 run_tap(f"live: {name}", [tested / "tests/live" / name], BACKEND=backend, SCRATCH=scratch)
     print("== command line", flush=True)
@@ -68,7 +68,7 @@ def run_user(build, tested):
 
 def run_guest(build, arch, series, cpu, huge_pages):
     command = [ROOT / "tools/vm/boot.sh", build, arch, series, ROOT / "tests/vm/suite.sh", *huge_pages]
-    run_tap(f"guest: {arch}, Linux {series}, CPU {cpu}", command, CPU=cpu, MEMORY="3072")
+    run_tap(f"guest: {arch}, Linux {series}, CPU {cpu}", command, CPU=cpu, MEMORY="3072", TIMEOUT="2400")
 
 
 def main(build, tested, *suites):
@@ -80,6 +80,10 @@ def main(build, tested, *suites):
         run_guest(build, "amd64", "6.12", "max", HUGE_PAGES)
     for series in ("6.1", "6.12") if "vm-arm64" in suites else ():
         run_guest(build, "arm64", series, "max,pauth-impdef=on", HUGE_PAGES + CONTIGUOUS_PAGES)
+    if "vm-idle" in suites:
+        run_guest(build, "amd64", "idle", "max", HUGE_PAGES)
+    if "vm-xen" in suites:
+        run_guest(build, "amd64", "xen", "max,la57=off,smap=off,smep=off,pku=off", [])
     print(f"{totals['passed']} passed, {totals['failed']} failed, {totals['skipped']} skipped")
     return 1 if totals["failed"] else 0
 

@@ -1,6 +1,6 @@
 # Tests, linters and benchmarks. SANITIZE=1 runs the user-space tests under ASan and UBSan.
 
-.PHONY: test test-user test-vm test-vm-arm64 test-programs guest-programs lint format fuzz \
+.PHONY: test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen test-programs guest-programs lint format fuzz \
 	fuzzers bench bench-vm bench-long bench-programs
 
 JOBS := -j$(shell nproc)
@@ -22,7 +22,7 @@ $(LIVE_TESTS): %: %.o $(BUILD)/tests/live/harness.o $(READER)
 $(FUZZERS): %: %.o $(BUILD)/tests/fuzz/exercise.o $(BUILD)/core.a
 	$(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
 
-$(BUILD)/workload: $(BUILD)/tests/live/workload.o $(BUILD)/tests/live/churn.o $(BUILD)/tests/live/family.o
+$(BUILD)/workload: $(patsubst %,$(BUILD)/tests/live/%.o,workload awkward churn family shuffle)
 	$(LINK) -o $@ $^
 
 $(BUILD)/synthesize: $(BUILD)/tools/bench/synthesize.o $(BUILD)/core.a
@@ -40,8 +40,10 @@ test: SUITES := user vm
 test-user: SUITES := user
 test-vm: SUITES := vm
 test-vm-arm64: SUITES := vm-arm64
-test test-user test-vm test-vm-arm64:
-	@tools/need.sh build $(patsubst user,test,$(SUITES))
+test-vm-idle: SUITES := vm-idle
+test-vm-xen: SUITES := vm-xen
+test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen:
+	@tools/need.sh build $(if $(filter vm%,$(SUITES)),vm) $(filter-out vm vm-xen,$(SUITES:user=test))
 	@$(MAKE) -s $(JOBS) guest-programs
 	@$(MAKE) -s $(JOBS) test-programs BUILD=$(TESTED) $(if $(SANITIZE),CFLAGS='-O1 -g $(SANITIZERS)')
 	@$(PYTHON) tests/run.py $(BUILD) $(TESTED) $(SUITES)
@@ -61,6 +63,6 @@ lint format:
 	@tools/lint.sh $@ $(LANGUAGE)
 
 bench bench-vm bench-long:
-	@tools/need.sh build bench $(if $(filter bench-vm,$@),vm)
+	@tools/need.sh build bench $(if $(filter bench-vm,$@),vm vm-idle)
 	@$(MAKE) -s $(JOBS) bench-programs $(if $(filter bench-vm,$@),guest-programs)
 	@$(PYTHON) tools/bench/bench.py $(BUILD) $(or $(ONLY),$@)

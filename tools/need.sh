@@ -11,6 +11,7 @@ declare -A groups=(
 		redis-server redis-tools nginx-light valgrind util-linux pkg-config"
 	[vm]="qemu-system-x86 busybox-static cpio pahole kmod xz-utils libcmocka-dev sparse"
 	[vm-arm64]="qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
+	[vm-idle]="bc bison flex libssl-dev"
 	[lint]="clang-format clang-tidy shellcheck black pyflakes3 mypy node-typescript libcmocka-dev"
 	[fuzz]="libclang-rt-dev zstd"
 	[bench]="python3 time redis-server redis-tools valgrind sqlite3 bzip2 xz-utils postgresql"

@@ -16,6 +16,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BUILD", ROOT / "build"))
 PAGETRAIL = Path(os.environ.get("PAGETRAIL", BUILD / "pagetrail"))
+# For where the sanitizers' own pages or time would be counted as the product's.
+UNSANITIZED = BUILD / "pagetrail"
 WORKLOAD = BUILD / "workload"
 TRACES = Path(os.environ["TRACES"]).resolve() if os.environ.get("TRACES") else None
 GOLDEN = ROOT / "tests/golden"
@@ -75,9 +77,9 @@ class Case(unittest.TestCase):
     def read(self, name):
         return (self.directory / name).read_bytes()
 
-    def call(self, *arguments, status=0, prefix=(), stdin=b"", **environment):
+    def call(self, *arguments, status=0, prefix=(), stdin=b"", program=PAGETRAIL, **environment):
         """Returns the finished process, with its standard error as text."""
-        command = [str(word) if isinstance(word, int) else word for word in (*prefix, PAGETRAIL, *arguments)]
+        command = [str(word) if isinstance(word, int) else word for word in (*prefix, program, *arguments)]
         done = subprocess.run(
             command,
             input=stdin,

@@ -3,7 +3,7 @@
 import os
 import re
 
-from support import GOLDEN, WORKLOAD, Case, lru_faults, needs_backend
+from support import GOLDEN, UNSANITIZED, WORKLOAD, Case, lru_faults, needs_backend
 
 GIB_PAGES = 262144
 
@@ -77,10 +77,22 @@ class Cost(Case):
     def test_a_budget_bounds_both_shares_from_the_first_clear_and_says_what_to_try(self):
         target = self.start_workload(*hot(GIB_PAGES))
         said = self.call(
-            "record", "-p", target.pid, "--max-overhead", "0.2", "-d", "3s", "-o", "trace"
+            "record",
+            "-p",
+            target.pid,
+            "--max-overhead",
+            "0.2",
+            "-d",
+            "3s",
+            "-o",
+            "trace",
+            program=UNSANITIZED,
         ).stderr
         info = self.json("info", "trace")
-        self.assertLess(info["target_overhead"] + info["recorder_overhead"], 0.002 * 1.5)
+        # The first and the last look cannot wait for the budget, and their speed is the machine's.
+        looks = 2 * info["peak_cost_ns"] / info["duration_ns"]
+        self.assertLess(info["target_overhead"], 0.002)
+        self.assertLess(info["target_overhead"] + info["recorder_overhead"] - looks, 0.002 * 1.5)
         self.assertEqual(info["snapshots"], 1)
         self.assertGreaterEqual(info["duration_ns"], 3e9)
         self.assertAlmostEqual((info["unreached_pages"] + info["pages"]) / GIB_PAGES, 1, delta=0.01)

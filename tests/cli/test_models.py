@@ -4,7 +4,7 @@ import re
 import statistics
 import time
 
-from support import GOLDEN, PAGETRAIL, TRACES, Case, needs_backend, needs_traces, random_accesses
+from support import GOLDEN, TRACES, UNSANITIZED, Case, needs_backend, needs_traces, random_accesses
 
 
 class Models(Case):
@@ -152,7 +152,7 @@ class Replay(Case):
         time.sleep(0.5)
         self.call("record", "-p", server.pid, "-i", "100ms", "-d", "10s", "-o", "redis")
         load.kill()
-        replay = self.start(PAGETRAIL, "replay", "redis")
+        replay = self.start(UNSANITIZED, "replay", "redis")
         self.assertIn(b"replaying", replay.stderr.readline())
         self.call("record", "-p", replay.pid, "-i", "100ms", "-o", "replayed")
         curves = [

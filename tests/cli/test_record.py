@@ -196,6 +196,24 @@ class Recording(Case):
         self.wait_for(lambda: process_state(target.pid) == "T")
         self.assertGreater(self.json("info", "trace")["paused"], 0)
 
+    def test_a_recorder_that_is_stuck_still_ends_at_its_duration(self):
+        """Opening a FIFO that nobody reads stands for a lock that never comes."""
+        os.mkfifo(self.directory / "fifo")
+        target = self.start_workload("loop")
+        self.assert_refused(["record", "-p", target.pid, "-d", "200ms", "-o", "fifo"], "stuck")
+
+    def test_the_proc_of_another_pid_namespace_is_refused(self):
+        unshare = ["unshare", "--pid", "--fork"]
+        if subprocess.run([*unshare, "true"], capture_output=True).returncode:
+            self.skipTest("no PID namespace can be made here")
+        # LeakSanitizer would look for its own process in /proc.
+        self.assert_refused(
+            ["record", "-o", "trace", "--", "true"],
+            "PID namespace",
+            prefix=unshare,
+            ASAN_OPTIONS="detect_leaks=0",
+        )
+
     def test_metrics_are_in_prometheus_format(self):
         self.call(
             "record",

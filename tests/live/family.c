@@ -87,6 +87,8 @@ int run_cycle(void)
 		if (is("by", "exit") && fork()) {
 			wait(NULL);
 		} else {
+			/* The time starts once they are all there, however slow the machine. */
+			write_pages(memory, pages);
 			for (double end = seconds() + (double)number("ms", 500) / 1e3;
 			     seconds() < end; usleep(20000))
 				write_pages(memory, pages);

@@ -11,6 +11,7 @@
 
 #define CHILDREN_MAX 8
 #define EXIT_UNSUPPORTED 77
+#define SOFT_DIRTY (UINT64_C(1) << 55)
 
 static struct child children[CHILDREN_MAX];
 
@@ -74,9 +75,14 @@ struct child *start_workload(const char *format, ...)
 
 struct child *start_recorder(pid_t pid, const char *flags)
 {
-	struct child *recorder = start(
-		"exec \"$PAGETRAIL\" record --backend $BACKEND -f -o \"$SCRATCH/trace\" -p %d %s",
-		pid, flags);
+	return start_recorder_by("", pid, flags);
+}
+
+struct child *start_recorder_by(const char *prefix, pid_t pid, const char *flags)
+{
+	struct child *recorder = start("exec %s \"$PAGETRAIL\" record --backend $BACKEND -f -o "
+				       "\"$SCRATCH/trace\" -p %d %s",
+				       prefix, pid, flags);
 	char line[1024] = "";
 
 	while (!strstr(line, "pagetrail: recording"))
@@ -154,10 +160,32 @@ static void note_batch(struct seen *seen, const struct pagetrail_batch *batch, u
 	seen->processes = MAX(seen->processes, batch->process_count);
 	seen->unflushed += !!(snapshot->flags & PAGETRAIL_UNFLUSHED);
 	seen->paused += !!(snapshot->flags & PAGETRAIL_PAUSED);
+	seen->pause_failed += !!(snapshot->flags & PAGETRAIL_PAUSE_FAILED);
 	seen->stretched += !!(snapshot->flags & PAGETRAIL_STRETCHED);
 	seen->sample = snapshot->sample;
 	seen->blind_ns += snapshot->blind_ns;
 	seen->length_ns += snapshot->interval_ns;
+}
+
+struct pagetrail_trace *open_trace(void)
+{
+	struct pagetrail_trace *trace;
+	char path[512];
+
+	snprintf(path, sizeof(path), "%s/trace", getenv("SCRATCH"));
+	if (pagetrail_open(path, NULL, &trace) < 0)
+		fail_msg("%s", pagetrail_error());
+	return trace;
+}
+
+uint64_t info_figure(const char *member)
+{
+	char path[512], key[64];
+
+	finish_well(start("\"$PAGETRAIL\" info \"$SCRATCH/trace\" --json > \"$SCRATCH/info\""));
+	snprintf(path, sizeof(path), "%s/info", getenv("SCRATCH"));
+	snprintf(key, sizeof(key), "\"%s\":", member);
+	return read_figure(path, key);
 }
 
 const struct seen *read_trace(uint64_t first_page, struct pattern pattern)
@@ -165,16 +193,12 @@ const struct seen *read_trace(uint64_t first_page, struct pattern pattern)
 	static uint32_t times[1 << 18];
 	static struct seen seen;
 	const struct pagetrail_batch *batch;
-	struct pagetrail_trace *trace;
-	char path[512];
+	struct pagetrail_trace *trace = open_trace();
 	int more;
 
 	seen = (struct seen){ .times = pattern.pages <= sizeof(times) / sizeof(*times)
 					       ? memset(times, 0, sizeof(times))
 					       : NULL };
-	snprintf(path, sizeof(path), "%s/trace", getenv("SCRATCH"));
-	if (pagetrail_open(path, NULL, &trace) < 0)
-		fail_msg("%s", pagetrail_error());
 	while ((more = pagetrail_next(trace, &batch)) > 0)
 		note_batch(&seen, batch, first_page, pattern);
 	assert_int_equal(more, 0);
@@ -200,6 +224,26 @@ bool backend_is(const char *name)
 	const char *backend = getenv("BACKEND");
 
 	return backend && !strcmp(backend, name);
+}
+
+bool clears_any_page(void)
+{
+	return backend_is("kmod") || access(IDLE_BITMAP, W_OK) == 0;
+}
+
+bool is_soft_dirty(const struct child *target, uint64_t page)
+{
+	uint64_t entry = 0;
+	char path[64];
+	int fd;
+
+	snprintf(path, sizeof(path), "/proc/%d/pagemap", target->pid);
+	fd = open(path, O_RDONLY);
+	assert_int_equal(pread(fd, &entry, sizeof(entry),
+			       (off_t)((target->first_page + page) * sizeof(entry))),
+			 sizeof(entry));
+	close(fd);
+	return entry & SOFT_DIRTY;
 }
 
 uint64_t read_figure(const char *path, const char *key)

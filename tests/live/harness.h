@@ -17,6 +17,7 @@
 #include <cmocka.h>
 
 #define SNAPSHOTS_MAX 4096
+#define IDLE_BITMAP "/sys/kernel/mm/page_idle/bitmap"
 
 #define skip_because(reason)                       \
 	do {                                       \
@@ -36,7 +37,7 @@ struct seen {
 	uint64_t in_region[SNAPSHOTS_MAX], expected[SNAPSHOTS_MAX];
 	uint32_t *times; /* by page of the region */
 	uint64_t huge, unclearable, resident, unflushed, paused, blind_ns, length_ns;
-	uint64_t sample, stretched;
+	uint64_t sample, stretched, pause_failed;
 	uint64_t unmapped; /* touches of the region that lie in no mapping of their snapshot */
 	size_t processes, spaces;
 };
@@ -53,17 +54,25 @@ __attribute__((format(printf, 1, 2))) struct child *start(const char *format, ..
 __attribute__((format(printf, 1, 2))) struct child *start_workload(const char *format, ...);
 /* Starts recording to $SCRATCH/trace, and waits until the first interval has begun. */
 struct child *start_recorder(pid_t pid, const char *flags);
+/* The same, through a command such as taskset. */
+struct child *start_recorder_by(const char *prefix, pid_t pid, const char *flags);
 /* Returns the exit status, and the output in a buffer that the next call reuses. */
 int finish(struct child *child, const char **output);
 void finish_well(struct child *child);
 void tell(struct child *child);
 void pause_ms(unsigned milliseconds);
+struct pagetrail_trace *open_trace(void);
+/* A number that `info --json` gives for the trace. */
+uint64_t info_figure(const char *member);
 const struct seen *read_trace(uint64_t first_page, struct pattern pattern);
 /* An emulated CPU needs longer to get round a loop, and has less memory. */
 bool in_guest(void);
 /* DAMON takes some bits before any backend can. The guests have none running, and must be exact. */
 bool bits_are_stolen(void);
 bool backend_is(const char *name);
+/* Whether the backend can, by its usual way, clear any single page without a blind time. */
+bool clears_any_page(void);
+bool is_soft_dirty(const struct child *target, uint64_t page);
 /* A number from the first line of a file that contains `key`. */
 uint64_t read_figure(const char *path, const char *key);
 int stop_children(void **state);

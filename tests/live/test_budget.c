@@ -71,6 +71,8 @@ static void a_sample_leaves_the_other_pages_bits_alone(void **state)
 	char path[64];
 
 	snprintf(path, sizeof(path), "/proc/%d/smaps_rollup", target->pid);
+	/* It has yet to touch the pages with which it waits for input. */
+	pause_ms(500);
 	before = read_figure(path, "Referenced:") / 4;
 	finish_well(start_recorder(target->pid, "--sample 64 --clear cold -i 300ms -d 900ms"));
 	after = read_figure(path, "Referenced:") / 4;
@@ -99,7 +101,7 @@ static void shared_memory_is_sampled_or_else_stretched_with_a_reason(void **stat
 	const struct seen *seen = record_sample("kind=shared", (struct pattern){ 8192, 4096, 1, 1 },
 						"--sample 32 -i 400ms -d 2s", &output);
 
-	if (backend_is("kmod")) {
+	if (clears_any_page()) {
 		assert_one_in_each_block(seen, 4096, 32);
 		return;
 	}

@@ -2,13 +2,12 @@
  */
 #include "harness.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <unistd.h>
 
 #define GIB_PAGES 262144
-#define SOFT_DIRTY (UINT64_C(1) << 55)
+#define ONCE_PAGES (in_guest() ? 4096 : 32768)
 
 static const struct seen *record_loop(const char *settings, const char *flags,
 				      struct pattern pattern)
@@ -160,7 +159,7 @@ static void addresses_above_47_bits_are_seen(void **state)
 /* Returns the share of the pages that were lost. None may appear twice. */
 static double touch_once(const char *settings, const char *flags, const struct seen **seen)
 {
-	uint64_t pages = in_guest() ? 4096 : 32768, lost = 0;
+	uint64_t pages = ONCE_PAGES, lost = 0;
 	struct child *target = start_workload("once pages=%" PRIu64 " rate=%" PRIu64 " %s", pages,
 					      pages / 2, settings);
 	struct child *recorder = start_recorder(target->pid, flags);
@@ -197,11 +196,12 @@ static void pages_touched_once_appear_and_do_not_stay_hot(void **state)
 	const struct seen *seen;
 	uint64_t total = 0;
 
-	assert_true(least_loss("", "-i 100ms", 0.001, &seen) <= (backend_is("kmod") ? 0 : 0.001));
-	for (size_t i = 0; backend_is("kmod") && i < seen->snapshots; i++)
+	assert_true(least_loss("", "-i 100ms", 0.001, &seen) <=
+		    (clears_any_page() && !bits_are_stolen() ? 0 : 0.001));
+	for (size_t i = 0; i < seen->snapshots; i++)
 		total += seen->in_region[i];
 	/* An instruction that is interrupted after its table walk touches its page again. */
-	assert_true(total <= 4096 + seen->snapshots);
+	assert_true(total <= ONCE_PAGES + seen->snapshots);
 }
 
 static void what_clear_refs_loses_is_covered_by_the_blind_time(void **state)
@@ -212,7 +212,7 @@ static void what_clear_refs_loses_is_covered_by_the_blind_time(void **state)
 	printf("# lost %.3f%%, blind for %.3f%%\n", 100 * lost,
 	       100 * (double)seen->blind_ns / (double)seen->length_ns);
 	assert_true(lost <= 2 * (double)seen->blind_ns / (double)seen->length_ns +
-				    (backend_is("kmod") ? 0 : 0.002));
+				    (clears_any_page() && !bits_are_stolen() ? 0 : 0.002));
 }
 
 static void pausing_loses_nothing(void **state)
@@ -223,7 +223,9 @@ static void pausing_loses_nothing(void **state)
 				 &seen);
 
 	assert_true(seen->paused > 0);
-	assert_true(lost <= goal || seen->paused < seen->snapshots);
+	/* Only a harvest whose pause failed has a blind time. */
+	assert_true(lost <= goal + 2 * (double)seen->blind_ns / (double)seen->length_ns);
+	assert_true(!seen->blind_ns || seen->pause_failed);
 }
 
 static void an_exec_starts_a_new_address_space(void **state)
@@ -266,21 +268,6 @@ static void a_second_recorder_is_refused(void **state)
 		       &output),
 		1);
 	assert_non_null(strstr(output, "already being recorded"));
-}
-
-static bool is_soft_dirty(const struct child *target, uint64_t page)
-{
-	uint64_t entry = 0;
-	char path[64];
-	int fd;
-
-	snprintf(path, sizeof(path), "/proc/%d/pagemap", target->pid);
-	fd = open(path, O_RDONLY);
-	assert_int_equal(pread(fd, &entry, sizeof(entry),
-			       (off_t)((target->first_page + page) * sizeof(entry))),
-			 sizeof(entry));
-	close(fd);
-	return entry & SOFT_DIRTY;
 }
 
 /* Locked memory leaves eBPF no harmless flush, which is when it would be tempted. */

@@ -295,6 +295,8 @@ static void kills_and_a_hundred_reloads_leak_nothing(void **state)
 					      "radix_tree_node" };
 	uint64_t before[4], module_memory;
 
+	if (access("/proc/slabinfo", R_OK) < 0)
+		skip_because("this kernel does not count its objects");
 	kill_a_collector(1000);
 	for (size_t i = 0; i < 4; i++)
 		before[i] = live_objects(caches[i]);

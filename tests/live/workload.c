@@ -12,6 +12,9 @@
  *   pressure  loops over `hot` pages while scanning the rest; prints its major faults
  *   churn     changes its mappings in every way, and checks its data
  *   family    after a line of input, forks `children` that read `shared` pages and write `copied`
+ *   protect   for each line of input, touches its pages, and every other time makes them PROT_NONE
+ *   shuffle   for each line of input, does random things to its pages, and logs them
+ *   awkward   runs children that are hard to stop
  *   cycle     has `each` pages for a while and frees them, several times
  */
 #include "workload.h"
@@ -29,11 +32,11 @@
 #include <sys/param.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
-#define EXIT_UNSUPPORTED 77
 #define PAGEMAP_EXCLUSIVE (UINT64_C(1) << 56)
 #define READ_WRITE (PROT_READ | PROT_WRITE)
 
@@ -79,6 +82,22 @@ char *map_anonymous(size_t bytes)
 
 	require(memory != MAP_FAILED, "mmap");
 	return memory;
+}
+
+char *region_start(void)
+{
+	return (char *)region;
+}
+
+volatile uint64_t *map_counter(void)
+{
+	int fd = open(setting("counter", ""), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+	volatile uint64_t *counter;
+
+	require(fd >= 0 && ftruncate(fd, PAGE) == 0, "counter");
+	counter = mmap(NULL, PAGE, READ_WRITE, MAP_SHARED, fd, 0);
+	require(counter != MAP_FAILED, "mmap");
+	return counter;
 }
 
 static bool is_kind(const char *kind)
@@ -133,8 +152,12 @@ static void map_region(void)
 	if (memory == MAP_FAILED)
 		exit(EXIT_UNSUPPORTED);
 	madvise(memory, bytes, is_kind("thp") ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
-	for (size_t page = 0; !is_kind("zero") && page < pages; page += spacing)
-		memory[page * PAGE] = 1;
+	for (size_t page = 0; !number("fresh", 0) && page < pages; page += spacing) {
+		if (is_kind("zero"))
+			(void)((volatile char *)memory)[page * PAGE];
+		else
+			memory[page * PAGE] = 1;
+	}
 	if (is_kind("locked") && mlock(memory, bytes) < 0)
 		exit(EXIT_UNSUPPORTED);
 	if (is_kind("zero") && !maps_zero_page(memory))
@@ -159,8 +182,38 @@ static void map_virtual_cpu(void)
 		exit(EXIT_UNSUPPORTED);
 }
 
+/* A pipe holds the first page, and the last of its huge page gets another protection. */
+static void pin_and_split_mapping(void)
+{
+	int ends[2];
+
+	require(pipe(ends) == 0 &&
+			vmsplice(ends[1], &(struct iovec){ region_start(), PAGE }, 1, 0) > 0 &&
+			mprotect(region_start() + HUGE_PAGE - PAGE, PAGE, PROT_READ) == 0,
+		"pin");
+}
+
+static void keep_to_cpu(size_t cpu)
+{
+	cpu_set_t one;
+
+	CPU_ZERO(&one);
+	CPU_SET(cpu, &one);
+	if (sched_setaffinity(0, sizeof(one), &one) < 0)
+		exit(EXIT_UNSUPPORTED);
+}
+
 static void add_oddities(void)
 {
+	if (setting("cpu", NULL))
+		keep_to_cpu(number("cpu", 0));
+	if (number("pinned", 0))
+		pin_and_split_mapping();
+	if (setting("device", NULL))
+		require(mmap(NULL, PAGE, PROT_READ, MAP_SHARED,
+			     open(setting("device", ""), O_RDWR | O_CREAT, 0600), 0) != MAP_FAILED,
+			"device");
+	prepare_awkward();
 	if (setting("name", NULL))
 		prctl(PR_SET_NAME, setting("name", ""));
 	if (is_kind("forked") && fork() == 0)
@@ -203,12 +256,8 @@ static int run_loop(void)
 
 static int run_count(void)
 {
-	int fd = open(setting("counter", ""), O_RDWR | O_CREAT, 0600);
-	volatile uint64_t *rounds;
+	volatile uint64_t *rounds = map_counter();
 
-	require(fd >= 0 && ftruncate(fd, PAGE) == 0, "counter");
-	rounds = mmap(NULL, PAGE, READ_WRITE, MAP_SHARED, fd, 0);
-	require(rounds != MAP_FAILED, "mmap");
 	for (size_t first = 0;; first = first + 512 < hot ? first + 512 : 0, ++*rounds)
 		touch(first, MIN(512, hot - first), 1);
 	return 0;
@@ -230,6 +279,20 @@ static int run_once(void)
 	puts("done");
 	fflush(stdout);
 	return sleep_for_ever(NULL);
+}
+
+/* NUMA balancing makes entries inaccessible in the same way, and keeps their bits. */
+static int run_protect(void)
+{
+	for (int round = 0; getchar() != EOF; round++) {
+		if (round % 2)
+			require(mprotect(region_start(), pages * PAGE, READ_WRITE) == 0,
+				"mprotect");
+		touch(0, pages, 1);
+		if (round % 2 == 0)
+			require(mprotect(region_start(), pages * PAGE, PROT_NONE) == 0, "mprotect");
+	}
+	return 0;
 }
 
 static int run_visit(void)
@@ -347,7 +410,8 @@ int main(int argc, char **argv)
 		      { "pressure", run_pressure }, { "churn", run_churn },
 		      { "count", run_count },	    { "visit", run_visit },
 		      { "family", run_family },	    { "cycle", run_cycle },
-		      { "random", run_random } };
+		      { "random", run_random },	    { "shuffle", run_shuffle },
+		      { "protect", run_protect },   { "awkward", run_awkward } };
 
 	arguments = argv;
 	pages = number("pages", 4096);
@@ -357,7 +421,8 @@ int main(int argc, char **argv)
 	reads_only = is_kind("forked") || is_kind("zero");
 	map_region();
 	add_oddities();
-	printf("%zu\n", (size_t)((uintptr_t)region / PAGE));
+	if (!number("quiet", 0))
+		printf("%zu\n", (size_t)((uintptr_t)region / PAGE));
 	fflush(stdout);
 	for (size_t i = 0; argc > 1 && i < sizeof(modes) / sizeof(*modes); i++)
 		if (!strcmp(argv[1], modes[i].name))

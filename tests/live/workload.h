@@ -6,6 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define EXIT_UNSUPPORTED 77
 #define PAGE ((size_t)4096)
 #define HUGE_PAGE (512 * PAGE)
 
@@ -16,9 +17,16 @@ size_t number(const char *name, size_t otherwise);
 void require(bool condition, const char *what);
 double seconds(void);
 char *map_anonymous(size_t bytes);
+char *region_start(void);
+/* The page of the file `counter`. */
+volatile uint64_t *map_counter(void);
 
 int run_churn(void);
 int run_family(void);
 int run_cycle(void);
+int run_shuffle(void);
+/* The first can exit as unsupported, so it comes before any output. */
+void prepare_awkward(void);
+int run_awkward(void);
 
 #endif

@@ -22,9 +22,9 @@ from common import Bench
 HERE = Path(__file__).resolve().parent
 
 
-def in_guests(bench: Bench, script: str, programs: str = "") -> None:
+def in_guests(bench: Bench, script: str, programs: str = "", kernels: str = "6.1 6.12") -> None:
     settings = {"MEMORY": "3072", "TIMEOUT": "1800", "GUEST_PROGRAMS": programs}
-    for series in ("6.1", "6.12"):
+    for series in kernels.split():
         command = [HERE.parent / "vm/boot.sh", bench.build, "amd64", series, HERE / script]
         subprocess.run(list(map(str, command)), check=True, env={**os.environ, **settings})
 
@@ -46,6 +46,7 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
     },
     "bench-vm": {
         "guests": lambda bench: in_guests(bench, "guest.sh"),
+        "idle": lambda bench: in_guests(bench, "guest.sh", kernels="idle"),
         "limits": lambda bench: in_guests(bench, "limits.sh", "redis-server redis-cli sqlite3"),
     },
     "bench-long": {

@@ -128,7 +128,7 @@ def against_baseline(bench: Bench) -> None:
                 (*take_turn(bench.pagetrail, target.pid), *take_turn(os.environ["BASELINE"], target.pid))
                 for _ in range(3)
             ]
-        cpu, size, old_cpu, old_size = map(statistics.median, zip(*turns))
+        cpu, size, old_cpu, old_size = (statistics.median(turn[i] for turn in turns) for i in range(4))
         row(name, f"{1000 * cpu:.1f} ms", f"{cpu / old_cpu:.2f}", f"{size:,.0f} B", f"{size / old_size:.2f}")
 
 

@@ -52,9 +52,9 @@ cost() {
 # 32 MiB are hot, and 96 MiB are scanned, in a cgroup of 64 MiB.
 pressure() {
 	echo '| Under pressure | Major faults on hot pages, in three runs | All major faults |'
-	mkdir /sys/fs/cgroup/tight
+	mkdir -p /sys/fs/cgroup/tight
 	echo 64M >/sys/fs/cgroup/tight/memory.max
-	for way in untraced 'kmod' 'bpf --clear cold' 'bpf --clear refs'; do
+	for way in untraced kmod "$@"; do
 		hot='' all=''
 		for _ in 1 2 3; do
 			start sh -c 'echo $$ >/sys/fs/cgroup/tight/cgroup.procs && exec workload pressure pages=32768 hot=8192 rounds=150'
@@ -119,7 +119,90 @@ against_damon() {
 	stop
 }
 
+# DAMON watches all of physical memory, at its default settings.
+set_physical_damon() (
+	cd /sys/kernel/mm/damon/admin/kdamonds || return
+	if [ "$1" = on ]; then
+		echo 0 >nr_kdamonds
+		echo 1 >nr_kdamonds
+		echo 1 >0/contexts/nr_contexts
+		echo paddr >0/contexts/0/operations
+		echo 1 >0/contexts/0/targets/nr_targets
+		regions=0/contexts/0/targets/0/regions
+		echo 1 >$regions/nr_regions
+		echo $((3 << 30)) >$regions/0/end
+	fi
+	echo "$1" >0/state
+)
+
+huge_sweep() {
+	start workload loop kind=thp pages=393216 hot=393216
+	record --backend kmod -i 500ms -d 15s
+	# The sample has one page of each of the 768 huge pages.
+	pagetrail export $trace --to csv --sample 512 2>/dev/null | awk -F, -v name="$1" 'NR > 1 { pages[$1]++ } END {
+		least = 768
+		for (each in pages) { count++; short += pages[each] < 768; if (pages[each] < least) least = pages[each] }
+		printf "| %s | %d of %d | %.1f%% |\n", name, short, count, 100 * (1 - least / 768) }'
+	stop
+}
+
+huge_pages_beside_damon() {
+	echo '| A sweep over 1.5 GiB of huge pages | Short snapshots | The worst lacks |'
+	huge_sweep 'without DAMON'
+	set_physical_damon on
+	huge_sweep 'beside DAMON'
+	set_physical_damon off
+}
+
+touched_once() {
+	echo '| 16,384 shared pages, each touched once | Lost |'
+	for way in idle refs; do
+		start workload once kind=shared pages=16384 stride=769 rate=4000
+		record --backend bpf --clear $way -i 100ms -d 8s &
+		sleep 3
+		echo >&3
+		wait $!
+		pagetrail export $trace --to decimal 2>/dev/null | awk -v name=$way -v base="$first" '
+			$1 >= base && $1 < base + 16384 && !seen[$1]++ { found++ }
+			END { printf "| %s | %d |\n", name, 16384 - found }'
+		stop
+	done
+}
+
+stalls() {
+	echo '| 2 GiB, 8 MiB hot and scattered | Worst mmap in ms, in five runs |'
+	start workload latency pages=524288 hot=2048 stride=251 ms=3000
+	for way in untraced idle refs; do
+		if [ $way != untraced ]; then
+			record --backend bpf --clear $way -i 1s -d 20s &
+			sleep 8
+		fi
+		worst=''
+		for _ in 1 2 3 4 5; do
+			echo >&3
+			read -r _ mmap _ <&4
+			worst="$worst $(echo "$mmap" | awk '{ printf "%.1f", 1000 * $1 }')"
+		done
+		[ $way = untraced ] || wait $!
+		echo "| $way |$worst |"
+	done
+	stop
+}
+
 insmod "$MODULE"
+if [ -d /sys/kernel/mm/page_idle ]; then
+	touched_once
+	stalls
+	for mglru in y n; do
+		echo $mglru >/sys/kernel/mm/lru_gen/enabled
+		echo "MGLRU: $mglru"
+		pressure 'bpf --clear idle' 'bpf --clear cold'
+	done
+	exit
+fi
 cost
-pressure
-if [ -d /sys/kernel/mm/damon ]; then against_damon; fi
+pressure 'bpf --clear cold' 'bpf --clear refs'
+if [ -d /sys/kernel/mm/damon ]; then
+	against_damon
+	huge_pages_beside_damon
+fi

@@ -7,11 +7,11 @@ _pagetrail() {
 
 	case ${COMP_WORDS[COMP_CWORD - 1]} in
 	--backend) choices='auto kmod bpf' ;;
-	--clear) choices='auto cold refs' ;;
+	--clear) choices='auto idle cold refs' ;;
 	--sample) choices='auto' ;;
 	--order) choices='stride random linear' ;;
 	--kind) choices='lru-stack a0 irm wf' ;;
-	--policy) choices='lru opt fifo clock clock0 segq ws sws pff' ;;
+	--policy) choices='lru opt fifo clock clock0 segq linux ws sws pff' ;;
 	--to) choices='hex decimal csv oracle rw din ptrail' ;;
 	--from) choices='ptrail oracle csv hex decimal rw din lackey ucsd perf' ;;
 	model) choices='fit generate' ;;

@@ -1,6 +1,7 @@
 #!/bin/bash
 # boot.sh BUILD ARCH SERIES SCRIPT [KERNEL-ARGUMENT...] builds the module for one of Debian's
 # kernels, boots it under emulation with the real pagetrail, and runs SCRIPT there.
+# SERIES is 6.1, 6.12, "idle" for our own build with idle-page tracking, or "xen" for a PV dom0.
 # It fails on a kernel warning, a timeout or a failure of the script.
 # CPU, MEMORY (in MiB) and TIMEOUT (in seconds) override the defaults. GUEST_PROGRAMS names more of
 # this machine's programs for an amd64 guest to have.
@@ -60,21 +61,34 @@ add_cross_built_programs() {
 	cp -L "$sysroot"/{usr/,}lib/$triplet/*.so.* /usr/$triplet/lib/{ld-linux*,lib{c,m,gcc_s}.so.*} "$root/lib"
 }
 
-"$tools/fetch.sh" "$arch" "$series" "$kernel"
+if [[ $series == idle ]]; then
+	"$tools/build-kernel.sh" "$kernel"
+else
+	"$tools/fetch.sh" "$arch" "$series" "$kernel"
+fi
 chmod 755 "$root"
 mkdir -p "$root"/{bin,lib,dev,proc,sys,tmp,disk}
 build_module pagetrail
 build_module without-flush -e '/^void pagetrail_flush/,/^{/s/^{/{ if (mm) return;/'
 if [[ $arch == amd64 ]]; then add_native_programs; else add_cross_built_programs; fi
-cp "$programs"/{pagetrail,workload,tests/live/test_{capture,budget,sharing,module}} "$root/bin"
-cp "$kernel/brd.ko" "$root"
+cp "$programs"/{pagetrail,workload} "$root/bin"
+find "$programs/tests/live" -name 'test_*' -executable -exec cp {} "$root/bin" \;
+cp "$kernel"/*.ko "$root"
 cp "$tools/init.sh" "$root/init"
 cp "$script" "$root/script"
 (cd "$root" && find . | cpio --quiet -o -H newc -R 0:0) >"$root.cpio"
 
-timeout "${TIMEOUT:-900}" "${qemu[@]}" -accel tcg -smp 2 -m "${MEMORY:-1024}" -nic none -display none -serial stdio -no-reboot \
-	-monitor none -kernel "$kernel/vmlinuz" -initrd "$root.cpio" </dev/null \
-	-append "console=$console loglevel=4 edd=off panic=-1 panic_on_warn=1 oops=panic slab_nomerge $*" |
+arguments="loglevel=4 edd=off panic=-1 panic_on_warn=1 oops=panic slab_nomerge $*"
+# Our own kernel has no other fine clock.
+[[ $series != idle ]] || arguments="tsc=reliable $arguments"
+if [[ $series == xen ]]; then
+	qemu+=(-kernel "$kernel/xen" -initrd "$kernel/vmlinuz console=hvc0 $arguments,$root.cpio"
+		-append "console=com1 loglvl=error guest_loglvl=error dom0_mem=$((${MEMORY:-1024} * 3 / 4))M")
+else
+	qemu+=(-kernel "$kernel/vmlinuz" -initrd "$root.cpio" -append "console=$console $arguments")
+fi
+timeout "${TIMEOUT:-900}" "${qemu[@]}" -accel tcg -smp 2,sockets=2 -m "${MEMORY:-1024}" -nic none -display none \
+	-serial stdio -no-reboot -monitor none </dev/null |
 	stdbuf -oL tr -d '\r' | tee "$root.log"
 if grep -E 'WARNING:|BUG:|Oops|Kernel panic|rcu.*stall' "$root.log" >&2; then
 	echo "The guest's kernel complained." >&2

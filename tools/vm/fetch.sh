@@ -1,7 +1,8 @@
 #!/bin/bash
 # fetch.sh ARCH SERIES DIRECTORY unpacks Debian 12's cloud kernel of that series (6.1 or 6.12),
-# with what a module needs to build. With SERIES "libraries", it unpacks pagetrail's instead.
-# It installs nothing, and keeps package lists of its own.
+# with what a module needs to build. With SERIES "xen" it unpacks Xen, and the generic 6.1 that can
+# be its dom0; with "libraries", pagetrail's libraries. It installs nothing, and keeps package lists
+# of its own.
 set -euo pipefail
 
 arch=$1 series=$2 into=$(realpath -m "$3")
@@ -35,7 +36,11 @@ if [[ $series == libraries ]]; then
 		libbz2-{1.0,dev} liblzma{5,-dev} libjansson{4,-dev} libcmocka{0,-dev}
 else
 	flavour=cloud-$arch
-	[[ $series == 6.1 ]] || flavour=$series-$flavour
+	[[ $series != 6.12 ]] || flavour=$series-$flavour
+	if [[ $series == xen ]]; then
+		flavour=$arch
+		apt_for "$arch" apt-get download "xen-hypervisor-4.17-$arch"
+	fi
 	image=$(dependency "linux-image-$flavour" '^linux-image')
 	headers=${image/image/headers}
 	common=$(dependency "$headers" 'common')
@@ -57,9 +62,11 @@ else
 	sed -i "s|/usr/src/|$into/usr/src/|" "usr/src/$headers/Makefile"
 	ln -s "usr/src/$headers" headers
 	mv boot/vmlinuz-* vmlinuz
-	# A RAM disk serves as the guest's swap and file system.
-	brd=$(find . -name 'brd.ko*')
-	xz -dcf "$brd" >brd.ko
+	[[ $series != xen ]] || gzip -dc boot/xen-*.gz >xen
+	# A RAM disk serves as the guest's swap and file system. The others may be built in.
+	for module in brd fuse crc16 crc32c_generic mbcache jbd2 ext4; do
+		find . -path '*/modules/*' -name "$module.ko*" -exec sh -c 'xz -dcf "$0" >"$1.ko"' {} $module \;
+	done
 	rm -rf lib/modules usr/lib/modules
 fi
 touch complete

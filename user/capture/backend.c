@@ -1,6 +1,8 @@
 #include "capture/backend.h"
 
+#include "capture/kernel.h"
 #include "capture/proc.h"
+#include "capture/selfcheck.h"
 #include "pagetrail.h"
 
 #include <unistd.h>
@@ -16,6 +18,23 @@ bool backend_name_is_known(const char *name)
 	return !strcmp(name, "auto");
 }
 
+static int open_checked(const struct backend_type *type, const struct backend_options *options,
+			const struct prices *prices, struct backend **backend)
+{
+	int error;
+
+	TRY(type->open(options, backend));
+	(*backend)->type = type;
+	(*backend)->options = *options;
+	(*backend)->prices = *prices;
+	error = backend_check(*backend);
+	if (error < 0) {
+		backend_close(*backend);
+		*backend = NULL;
+	}
+	return error;
+}
+
 int backend_open(const struct backend_options *options, struct backend **backend)
 {
 	bool any = !options->name || !strcmp(options->name, "auto");
@@ -24,13 +43,15 @@ int backend_open(const struct backend_options *options, struct backend **backend
 
 	if (sysconf(_SC_PAGESIZE) != PAGE_BYTES)
 		return fail(ENOTSUP, "recording needs a kernel with 4 KiB pages");
+	TRY(kernel_check_proc());
 	TRY(prices_measure(&prices));
 	for (size_t i = 0; error < 0 && i < ARRAY_SIZE(types); i++) {
 		if (!any && strcmp(options->name, types[i]->name) != 0)
 			continue;
-		error = types[i]->open(options, backend);
-		if (!error)
-			**backend = (struct backend){ types[i], *options, prices };
+		/* A loaded module that cannot be used is worth a word, though eBPF may do. */
+		if (error == -ENOTSUP)
+			notice("%s", last_error());
+		error = open_checked(types[i], options, &prices, backend);
 	}
 	return error;
 }

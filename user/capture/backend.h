@@ -8,20 +8,18 @@
 /* The page number past all of user space, with five levels of tables. */
 #define PAGES_END (UINT64_C(1) << 44)
 #define UNLIMITED UINT64_MAX
+/*
+ * Without a budget, a round that takes more of its interval than this is not spread. The target has
+ * little rest anyway, and each slice would contend with the faults that the last one caused.
+ */
+#define SPREAD_UP_TO 0.2
 
 struct target;
-
-/* How the eBPF backend has anonymous pages cleared. */
-enum clear_method {
-	CLEAR_AUTO,
-	CLEAR_COLD,
-	CLEAR_REFS
-};
 
 struct backend_options {
 	const char *name; /* NULL: the first that works */
 	uint64_t interval_ns;
-	enum clear_method clear;
+	const char *clear; /* eBPF's way of clearing; NULL: the first that works */
 	bool allow_write_protect;
 };
 
@@ -48,6 +46,7 @@ struct effort {
  */
 struct slice {
 	struct scope scope;
+	uint64_t round;	       /* counts from 1 */
 	uint64_t allowance_ns; /* it may stop early, once it has cleared about this cost's worth */
 	uint64_t credit_ns;    /* the most that a whole clear may cost now */
 	bool avoids_whole;     /* leave set whatever only a whole clear can take */
@@ -75,6 +74,10 @@ struct backend {
 	const struct backend_type *type;
 	struct backend_options options;
 	struct prices prices;
+	/* Its open() sets these. */
+	const char *way;       /* of clearing, if it has several */
+	bool clears_any_page;  /* singly, with one flush for many */
+	bool clears_in_others; /* so all targets must be attached before any is harvested */
 };
 
 /*
@@ -83,9 +86,8 @@ struct backend {
  */
 struct backend_type {
 	const char *name;
-	bool clears_any_page; /* singly, with one flush for them all */
-	bool reads_resident;  /* even without a sample, readings list the resident pages */
-	bool wants_peek;      /* a look soon after each harvest is worth its cost */
+	bool reads_resident; /* even without a sample, readings list the resident pages */
+	bool wants_peek;     /* a look soon after each harvest is worth its cost */
 	int (*open)(const struct backend_options *options, struct backend **backend);
 	void (*close)(struct backend *backend);
 	/* Optional: why it cannot clear single pages at all, or NULL if it can. */
@@ -105,9 +107,10 @@ struct backend_type {
 
 extern const struct backend_type backend_kmod, backend_bpf;
 
-/* Accepts "auto". */
+/* These accept "auto". */
 bool backend_name_is_known(const char *name);
-/* It measures the prices too. */
+bool clear_way_is_known(const char *name);
+/* It measures the prices too, and checks that the backend works. */
 int backend_open(const struct backend_options *options, struct backend **backend);
 void backend_close(struct backend *backend);
 

@@ -6,7 +6,6 @@
 #include <glob.h>
 #include <linux/capability.h>
 #include <sys/mman.h>
-#include <sys/syscall.h>
 #include <sys/sysinfo.h>
 #include <unistd.h>
 
@@ -60,12 +59,13 @@ static bool has_capability(int capability)
 	return effective >> capability & 1;
 }
 
-/* move_pages() drains the per-CPU batches before it starts, even with nothing to move. */
-bool kernel_drain_lru(void)
+static bool can_open(const char *path, int mode)
 {
-	int node = 0;
+	int fd = open(path, mode | O_CLOEXEC);
+	bool opened = fd >= 0;
 
-	return syscall(SYS_move_pages, 0, 0, NULL, &node, NULL, 0) == 0;
+	close_if_open(&fd);
+	return opened;
 }
 
 bool kernel_runs_damon(void)
@@ -85,6 +85,40 @@ bool kernel_loads_modules(void)
 	       !is_enabled("/proc/sys/kernel/modules_disabled", "0");
 }
 
+const char *kernel_module_advice(void)
+{
+	return kernel_loads_modules() ? "; use the kernel module" : "";
+}
+
+bool kernel_hides_memory(void)
+{
+	struct text text = { 0 };
+	bool hides = read_text(AT_FDCWD, "/sys/kernel/security/lockdown", &text) == 0 &&
+		     strstr(text.v, "[confidentiality]");
+
+	free(text.v);
+	return hides;
+}
+
+/* The ids in /proc are those of the namespace that mounted it, and system calls take ours. */
+int kernel_check_proc(void)
+{
+	struct text status = { 0 };
+	const char *ids = read_text(AT_FDCWD, "/proc/self/status", &status) == 0 ? status.v : NULL;
+	bool is_ours = ids && find_counter(&status, "Pid:") == (uint64_t)getpid();
+
+	/* NSpid has an id for each namespace, from that of /proc down to ours. */
+	ids = ids ? strstr(ids, "\nNSpid:\t") : NULL;
+	if (ids && strpbrk(ids + strlen("\nNSpid:\t"), "\t\n")[0] == '\t')
+		is_ours = false;
+	free(status.v);
+	return is_ours ? 0
+		       : fail(EINVAL,
+			      "/proc is missing, or is that of another PID namespace, where "
+			      "the same ids mean other processes; mount a new one, as "
+			      "unshare --mount-proc does");
+}
+
 struct kernel_facts kernel_probe(void)
 {
 	return (struct kernel_facts){
@@ -95,10 +129,11 @@ struct kernel_facts kernel_probe(void)
 		.runs_damon = kernel_runs_damon(),
 		.has_mglru = kernel_has_mglru(),
 		.can_advise = has_capability(CAP_SYS_NICE),
+		.has_idle_tracking = can_open(IDLE_BITMAP_PATH, O_WRONLY),
+		.shows_page_flags = can_open(PAGE_FLAGS_PATH, O_RDONLY),
 		.has_modules = kernel_loads_modules(),
 		.is_locked_down = is_enabled("/sys/kernel/security/lockdown", "[none]"),
 		.lists_children = access("/proc/thread-self/children", F_OK) == 0,
-		.can_drain = kernel_drain_lru(),
 	};
 }
 

@@ -48,6 +48,7 @@ static int open_kmod(const struct backend_options *options, struct backend **bac
 	kmod = calloc(1, sizeof(*kmod));
 	if (!kmod)
 		return fail_memory();
+	kmod->backend.clears_any_page = true;
 	*backend = &kmod->backend;
 	return 0;
 }
@@ -248,7 +249,6 @@ static int harvest(struct backend *backend, struct target *target, struct slice 
 
 const struct backend_type backend_kmod = {
 	.name = "kmod",
-	.clears_any_page = true,
 	.open = open_kmod,
 	.close = close_kmod,
 	.attach = attach,

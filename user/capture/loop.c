@@ -2,7 +2,6 @@
 #include "base/clock.h"
 #include "capture/assemble.h"
 #include "capture/look.h"
-#include "capture/pause.h"
 #include "capture/recording.h"
 
 #include <math.h>
@@ -31,7 +30,7 @@ struct loop {
 	uint64_t watched_since_ns; /* the mean time of the last round's slices */
 	bool was_spread;	   /* the last round */
 	uint64_t paused_cost_ns;   /* of the last round, which with --pause is saved up for */
-	bool was_paused;
+	uint32_t pause_flag;	   /* for the next snapshot */
 	struct pagetrail_cost recent;
 	bool warned_of_slowdown;
 };
@@ -121,8 +120,9 @@ static int submit_snapshot(struct loop *loop, uint64_t taken_ns, bool is_last,
 	meter_read(&recording->meter, taken_ns, &batch->snapshot);
 	batch->has_snapshot = true;
 	batch->snapshot.index = recording->snapshot++;
-	batch->snapshot.flags |= recording->next_flags | (loop->was_paused ? PAGETRAIL_PAUSED : 0);
-	batch->snapshot.blind_ns *= !loop->was_paused;
+	batch->snapshot.flags |= recording->next_flags | loop->pause_flag |
+				 clearers_since_last(&recording->clearers, is_last);
+	batch->snapshot.blind_ns *= loop->pause_flag != PAGETRAIL_PAUSED;
 	batch->time_ns = recording->base_ns + taken_ns - recording->origin_ns;
 	batch->tick = recording->tick;
 	batch->span = batch->snapshot.accessed;
@@ -213,11 +213,14 @@ static double busy_cpus(const struct roster *roster)
 static int run_stopped(struct loop *loop, int (*work)(void *context), void *context)
 {
 	struct recording *recording = loop->recording;
-	uint64_t start = now_ns(), paid_until = loop->budget->paid_until_ns;
-	int error = run_paused(&recording->roster, work, context, &loop->was_paused);
+	struct pauser *pauser = &recording->pauser;
+	uint64_t paid_until = loop->budget->paid_until_ns;
+	int error = run_paused(pauser, &recording->roster, work, context);
 
+	loop->pause_flag = pauser->held ? PAGETRAIL_PAUSED : PAGETRAIL_PAUSE_FAILED;
 	meter_count_target(&recording->meter,
-			   (double)(now_ns() - start) * busy_cpus(&recording->roster));
+			   (double)pauser->stopped_ns * busy_cpus(&recording->roster));
+	meter_count_helper(&recording->meter, pauser->helper_cpu_ns);
 	meter_count_recorder(&recording->meter);
 	loop->paused_cost_ns =
 		(uint64_t)((double)(loop->budget->paid_until_ns - paid_until) * loop->budget->rate);
@@ -261,6 +264,9 @@ static int begin_round_if_due(struct loop *loop, uint64_t *wake_ns)
 		return 0;
 	}
 	TRY(roster_discover(&recording->roster));
+	if (recording->roster.backend->clears_in_others && recording->roster.targets.n > 1)
+		vec_for_each(target, &recording->roster.targets)
+			TRY(roster_visit(&recording->roster, *target, true, NULL, NULL));
 	round_begin(loop->round, recording->schedule.due_ns, recording->schedule.due_ns - *wake_ns);
 	return 0;
 }
@@ -373,7 +379,7 @@ static int end_recording(struct loop *loop, bool can_look)
 	if (can_look && recording->schedule.previous_ns != recording->origin_ns &&
 	    !round->is_active && start - loop->watched_since_ns < round->interval_ns / 2)
 		return 0;
-	loop->was_paused = false;
+	loop->pause_flag = 0;
 	if (can_look) {
 		TRY(roster_discover(&recording->roster));
 		TRY(round->is_indivisible
@@ -411,6 +417,7 @@ int run_recording(struct recording *recording)
 	TRY(counters_read(&recording->counters, &recording->roster, true,
 			  &(struct pagetrail_counters){ 0 }));
 	recording->counters.due_ns = 0;
+	clearers_since_last(&recording->clearers, false);
 	for (uint64_t wake; awake && now_ns() < loop.end_ns;) {
 		TRY(advance(&loop, &wake));
 		TRY(awake = wait_until(recording, MIN(wake, loop.end_ns)));

@@ -1,25 +1,16 @@
 #include "capture/maps.h"
 
-#include "base/build_id.h"
+#include "capture/mapped_file.h"
 
-#include <fcntl.h>
-#include <limits.h>
-#include <linux/magic.h>
-#include <stdio.h>
-#include <sys/mman.h>
-#include <sys/stat.h>
 #include <sys/sysmacros.h>
-#include <sys/vfs.h>
-#include <unistd.h>
 
-#define HUGE_PAGE_BYTES (PAGETRAIL_HUGE_PAGES * PAGE_BYTES)
 #define PATH_LENGTH_MAX 8192
 #define SYSTEM_V_INODE (UINT64_C(1) << 62)
 
 struct scan {
-	int directory;
+	struct file_finder finder;
 	const struct maps *old;
-	struct text text, mounts;
+	struct text text;
 	struct mappings mappings;
 	struct regions regions;
 	VEC(char *) build_ids;
@@ -49,82 +40,13 @@ static bool parse_line(char *at, struct pagetrail_mapping *mapping, struct paget
 	return true;
 }
 
-/*
- * map_files reaches the very file, even deleted or in another mount namespace,
- * but needs privilege. A path counts only if it still leads to the same inode.
- */
-static int open_mapped_file(const struct scan *scan, const struct pagetrail_mapping *mapping,
-			    uint64_t inode)
+static int read_build_id(struct scan *scan, struct pagetrail_mapping *mapping,
+			 const struct pagetrail_object *object)
 {
-	char path[PATH_MAX];
-	struct stat status;
-	int fd;
+	struct build_id id = file_build_id(&scan->finder, mapping, object);
 
-	snprintf(path, sizeof(path), "map_files/%" PRIx64 "-%" PRIx64, mapping->start,
-		 mapping->end);
-	fd = open_regular_file(scan->directory, path);
-	snprintf(path, sizeof(path), "root%s", mapping->path);
-	for (int attempt = 0; fd < 0 && attempt < 2 && *mapping->path == '/'; attempt++) {
-		fd = open_regular_file(scan->directory, attempt ? mapping->path : path);
-		if (fd >= 0 && (fstat(fd, &status) < 0 || status.st_ino != inode))
-			close_if_open(&fd);
-	}
-	return fd;
-}
-
-static bool is_hugetlb(const struct scan *scan, const struct pagetrail_mapping *mapping,
-		       uint64_t inode)
-{
-	struct statfs system;
-	bool found;
-	int fd;
-
-	if ((mapping->start | mapping->end) % HUGE_PAGE_BYTES)
-		return false;
-	fd = open_mapped_file(scan, mapping, inode);
-	if (fd < 0)
-		return read_status(scan->directory, "HugetlbPages:", 10) > 0;
-	found = fstatfs(fd, &system) == 0 && (uint32_t)system.f_type == HUGETLBFS_MAGIC;
-	close(fd);
-	return found;
-}
-
-/* The kernel's own mount for shared memory, which is in no list of mounts. */
-static uint64_t shared_memory_device(void)
-{
-	static uint64_t device;
-	struct stat status;
-	int fd = device ? -1 : memfd_create("pagetrail", MFD_CLOEXEC);
-
-	if (fd >= 0 && fstat(fd, &status) == 0)
-		device = status.st_dev;
-	close_if_open(&fd);
-	return device;
-}
-
-/* Asking the file itself could wait for a server that is stopped, as FUSE's can be. */
-static bool is_in_memory(struct scan *scan, uint64_t device)
-{
-	char wanted[32], *line, *type;
-
-	if (major(device) || device == shared_memory_device())
-		return !major(device);
-	if (!scan->mounts.n && read_text(scan->directory, "mountinfo", &scan->mounts) < 0)
-		return false;
-	snprintf(wanted, sizeof(wanted), " 0:%u /", minor(device));
-	line = strstr(scan->mounts.v, wanted);
-	type = line ? strstr(line, " - ") : NULL;
-	return type && (!strncmp(type, " - tmpfs ", 9) || !strncmp(type, " - ramfs ", 9));
-}
-
-static int read_build_id(struct scan *scan, struct pagetrail_mapping *mapping, uint64_t inode)
-{
-	int fd = open_mapped_file(scan, mapping, inode);
-	Elf *elf = fd < 0 ? NULL : elf_open(fd);
-	struct build_id id = elf_build_id(elf);
-
-	elf_end(elf);
-	close_if_open(&fd);
+	if (!*id.hex)
+		return 0;
 	TRY(vec_push(&scan->build_ids, NULL));
 	mapping->build_id = scan->build_ids.v[scan->build_ids.n - 1] = strdup(id.hex);
 	return mapping->build_id ? 0 : fail_memory();
@@ -144,7 +66,6 @@ static int describe(struct scan *scan, struct pagetrail_mapping *mapping,
 {
 	const struct pagetrail_space *old = scan->old->space;
 	const struct pagetrail_mapping *before = old ? space_find(old, mapping->start) : NULL;
-	uint64_t inode = object->inode;
 
 	if (is_anonymous(mapping, object)) {
 		*object = (struct pagetrail_object){ 0 };
@@ -157,22 +78,40 @@ static int describe(struct scan *scan, struct pagetrail_mapping *mapping,
 	/* The inode number of a System V segment is its id, which another object's can equal. */
 	if (!strncmp(mapping->path, "/SYSV", 5) && object->device == shared_memory_device())
 		object->inode |= SYSTEM_V_INODE;
-	if (before && old->objects[before - old->mappings].inode == object->inode &&
+	if (before && !scan->old->regions.v[before - old->mappings].is_unopened &&
+	    old->objects[before - old->mappings].inode == object->inode &&
 	    before->permissions == mapping->permissions && !strcmp(before->path, mapping->path)) {
 		region->kind = scan->old->regions.v[before - old->mappings].kind;
 		object->kind = old->objects[before - old->mappings].kind;
 		mapping->build_id = before->build_id;
 		return 0;
 	}
-	region->kind = !major(object->device) && is_hugetlb(scan, mapping, inode) ? REGION_HUGETLB
-										  : REGION_FILE;
-	object->kind = region->kind == REGION_HUGETLB || is_in_memory(scan, object->device)
-			       ? PAGETRAIL_SHARED_MEMORY
-			       : PAGETRAIL_FILE;
-	return mapping->permissions & PAGETRAIL_EXECUTE ? read_build_id(scan, mapping, inode) : 0;
+	region->is_unopened = scan->finder.is_stopped;
+	region->kind =
+		file_is_hugetlb(&scan->finder, mapping, object) ? REGION_HUGETLB : REGION_FILE;
+	object->kind =
+		region->kind == REGION_HUGETLB || file_is_in_memory(&scan->finder, object->device)
+			? PAGETRAIL_SHARED_MEMORY
+			: PAGETRAIL_FILE;
+	return read_build_id(scan, mapping, object);
 }
 
-/* Only code is opened. The other segments of a binary lie on either side of it. */
+/* Drivers and KVM, which can keep page tables of their own for the process's memory. */
+static bool is_device(const char *path)
+{
+	static const char *const devices[] = { "/dev/", "anon_inode:kvm", "anon_inode:[vfio",
+					       "anon_inode:i915", "/dmabuf" };
+	static const char *const others[] = { "/dev/zero", "/dev/shm/", "/dev/hugepages" };
+	bool found = false;
+
+	for (size_t i = 0; i < ARRAY_SIZE(devices); i++)
+		found |= !strncmp(path, devices[i], strlen(devices[i]));
+	for (size_t i = 0; found && i < ARRAY_SIZE(others); i++)
+		found = strncmp(path, others[i], strlen(others[i])) != 0;
+	return found;
+}
+
+/* One segment of a binary shows its build id. The others lie on either side of it. */
 static void spread_build_ids(struct scan *scan)
 {
 	struct pagetrail_mapping *mappings = scan->mappings.v;
@@ -214,7 +153,8 @@ static int parse_all(struct scan *scan)
 static bool is_current(const struct maps *maps, const struct text *text,
 		       const struct pagetrail_space *identity)
 {
-	return maps->space && maps->space->parent_pid == identity->parent_pid &&
+	return maps->space && !maps->has_unopened &&
+	       maps->space->parent_pid == identity->parent_pid &&
 	       !strcmp(maps->space->name, identity->name) && !strcmp(maps->text.v, text->v);
 }
 
@@ -223,7 +163,7 @@ static int refresh(struct maps *maps, struct scan *scan, const struct pagetrail_
 	struct pagetrail_space model = *identity;
 	const struct pagetrail_space *space;
 
-	TRY(read_text(scan->directory, "maps", &scan->text));
+	TRY(read_text(scan->finder.directory, "maps", &scan->text));
 	if (!scan->text.n)
 		return -ESRCH;
 	if (is_current(maps, &scan->text, identity))
@@ -237,19 +177,25 @@ static int refresh(struct maps *maps, struct scan *scan, const struct pagetrail_
 	space_release(maps->space);
 	maps->space = space;
 	SWAP(maps->regions, scan->regions);
+	maps->has_devices = maps->has_unopened = false;
+	for (size_t i = 0; i < space->mapping_count; i++) {
+		maps->has_devices |= is_device(space->mappings[i].path);
+		maps->has_unopened |= maps->regions.v[i].is_unopened;
+	}
 	return 0;
 }
 
-int maps_refresh(struct maps *maps, int directory, const struct pagetrail_space *identity)
+int maps_refresh(struct maps *maps, int directory, bool is_stopped,
+		 const struct pagetrail_space *identity)
 {
-	struct scan scan = { .directory = directory, .old = maps };
+	struct scan scan = { .finder = { directory, is_stopped }, .old = maps };
 	int error = refresh(maps, &scan, identity);
 
 	vec_for_each(id, &scan.build_ids)
 		free(*id);
 	free(scan.build_ids.v);
 	free(scan.text.v);
-	free(scan.mounts.v);
+	free(scan.finder.mounts.v);
 	mappings_free(&scan.mappings);
 	free(scan.regions.v);
 	return error == -ENOENT ? -ESRCH : error;

@@ -18,6 +18,7 @@ enum region_kind {
 
 struct region {
 	enum region_kind kind;
+	bool is_unopened; /* its file has yet to be looked at */
 };
 
 struct regions {
@@ -30,10 +31,16 @@ struct maps {
 	struct regions regions;
 	struct text text;
 	bool has_kvm;
+	bool has_devices; /* or KVM; they may be told of each change to its page tables */
+	bool has_unopened;
 };
 
-/* Rereads /proc/PID/maps, and makes a new version of the space if it or `identity` has changed. */
-int maps_refresh(struct maps *maps, int directory, const struct pagetrail_space *identity);
+/*
+ * Rereads /proc/PID/maps, and makes a new version of the space if it or `identity` has changed.
+ * With `is_stopped` it opens no mapped file, and leaves that to a later call.
+ */
+int maps_refresh(struct maps *maps, int directory, bool is_stopped,
+		 const struct pagetrail_space *identity);
 /* Sorts page numbers into one set for each kind. Those outside every mapping go in none. */
 int maps_classify(const struct maps *maps, const struct pageset *pages,
 		  struct pageset kinds[REGION_KINDS]);

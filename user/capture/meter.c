@@ -49,9 +49,14 @@ uint64_t meter_count_recorder(struct meter *meter)
 	uint64_t used = subtract_or_zero(clock_ns(CLOCK_PROCESS_CPUTIME_ID), meter->process_cpu_ns);
 
 	meter->process_cpu_ns += used;
-	meter->recorder_ns += used;
-	budget_charge(&meter->budget, (double)used);
+	meter_count_helper(meter, used);
 	return used;
+}
+
+void meter_count_helper(struct meter *meter, uint64_t cpu_ns)
+{
+	meter->recorder_ns += cpu_ns;
+	budget_charge(&meter->budget, (double)cpu_ns);
 }
 
 void meter_count_target(struct meter *meter, double lost_ns)

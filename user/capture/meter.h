@@ -28,6 +28,8 @@ void meter_check_prices(struct meter *meter);
 void meter_set_limit(struct meter *meter, double limit);
 /* Counts the CPU time that all our threads have used since the last call, and returns it. */
 uint64_t meter_count_recorder(struct meter *meter);
+/* Counts CPU time that was used on our behalf. */
+void meter_count_helper(struct meter *meter, uint64_t cpu_ns);
 void meter_count_target(struct meter *meter, double lost_ns);
 /* Counts the interrupts and the waits for a lock, and returns their cost. The bits come later. */
 double meter_count_slice(struct meter *meter, const struct target *target,

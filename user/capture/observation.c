@@ -100,6 +100,55 @@ static int add_unknown(struct observation *observation, const struct pageset *pa
 	return error;
 }
 
+/* An ordinary page where a special one was, as after a write to the zero page, has a new bit. */
+static int forget_replaced(struct pageset *stale, struct pageset *special,
+			   const struct reading *reading)
+{
+	struct pageset replaced = { 0 };
+	int error = pageset_copy(&replaced, special);
+
+	if (!error)
+		error = pageset_update(&replaced, SET_INTERSECTION, &reading->accessed);
+	if (!error)
+		error = pageset_update(&replaced, SET_DIFFERENCE, &reading->special);
+	if (!error)
+		error = pageset_update(stale, SET_DIFFERENCE, &replaced);
+	if (!error)
+		error = pageset_update(special, SET_DIFFERENCE, &replaced);
+	free(replaced.v);
+	return error;
+}
+
+/*
+ * A special page where an ordinary one was may have come without a touch: when a huge page is
+ * split, its empty parts become the zero page, with the bit set.
+ */
+static int doubt_replaced(const struct observation *observation, struct pageset *stale,
+			  struct pageset *special, const struct reading *reading)
+{
+	struct pageset replaced = { 0 };
+	int error = pageset_copy(&replaced, &reading->special);
+
+	if (!error)
+		error = pageset_update(&replaced, SET_INTERSECTION,
+				       &observation->residency.resident);
+	if (!error)
+		error = pageset_update(stale, SET_UNION, &replaced);
+	if (!error)
+		error = pageset_update(special, SET_UNION, &replaced);
+	free(replaced.v);
+	return error;
+}
+
+static int follow_special_pages(struct observation *observation, const struct reading *reading)
+{
+	TRY(forget_replaced(&observation->stale, &observation->stale_special, reading));
+	TRY(forget_replaced(&observation->left_set, &observation->left_special, reading));
+	TRY(doubt_replaced(observation, &observation->stale, &observation->stale_special, reading));
+	return doubt_replaced(observation, &observation->left_set, &observation->left_special,
+			      reading);
+}
+
 static int add_pages(struct reading *to, struct pageset *pages, const struct pageset *stale,
 		     const struct pageset *huge)
 {
@@ -131,7 +180,10 @@ int observation_add_slice(struct observation *observation, const struct maps *ma
 	observation->cleared_sampled_bits +=
 		subtract_or_zero(count_bits(&found->accessed, &found->huge),
 				 count_bits(&slice->left_set, &found->huge));
-	TRY(add_unknown(observation, &slice->left_set, &observation->stale));
+	TRY(follow_special_pages(observation, found));
+	TRY(add_unknown(observation, observation->is_baseline ? &slice->left_set : &found->accessed,
+			&observation->stale));
+	TRY(pageset_update(&observation->left_special, SET_UNION, &found->special));
 	TRY(pageset_update(&observation->left_set, SET_UNION, &slice->left_set));
 	TRY(add_pages(&observation->current, &found->accessed, &observation->stale, &found->huge));
 	TRY(pageset_add_range(&observation->residency.coming, slice->resident, slice->scope.first,
@@ -169,6 +221,7 @@ static int split_at_cursor(const struct observation *observation, const struct m
 static int sort_look(struct observation *observation, const struct maps *maps,
 		     struct reading *reading, struct pageset *behind, bool is_last)
 {
+	TRY(follow_special_pages(observation, reading));
 	TRY(split_at_cursor(observation, maps, &reading->accessed, behind));
 	if (is_last) {
 		observation->unknown.n = 0;
@@ -314,7 +367,8 @@ int observation_turn(struct observation *observation, bool keeps_pages)
 	SWAP(observation->current, observation->next);
 	reading_clear(&observation->next);
 	SWAP(observation->stale, observation->left_set);
-	observation->left_set.n = observation->unknown.n = 0;
+	SWAP(observation->stale_special, observation->left_special);
+	observation->left_set.n = observation->left_special.n = observation->unknown.n = 0;
 	observation->bits_per_sampled = bits_per_sampled_now(observation);
 	observation->is_baseline &= !observation->was_harvested;
 	if (observation->was_harvested)
@@ -346,6 +400,8 @@ void observation_free(struct observation *observation)
 	reading_free(&observation->next);
 	free(observation->stale.v);
 	free(observation->left_set.v);
+	free(observation->stale_special.v);
+	free(observation->left_special.v);
 	free(observation->unknown.v);
 	free(observation);
 }

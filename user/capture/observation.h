@@ -24,7 +24,8 @@ struct observation {
 	struct reading current, next;
 	struct pageset stale;	 /* ahead of the cursor, pages whose set bit says nothing */
 	struct pageset left_set; /* and behind it */
-	struct pageset unknown;	 /* those of them that this snapshot counts as unclearable */
+	struct pageset stale_special, left_special; /* those of each that were special pages */
+	struct pageset unknown; /* those of them that this snapshot counts as unclearable */
 	uint64_t cursor;
 	bool took_files; /* file pages are behind the cursor, wherever they are */
 

@@ -15,6 +15,10 @@ static struct trace_header new_header(const struct recording *recording)
 
 	if (uname(&system) == 0)
 		snprintf(header.kernel, sizeof(header.kernel), "%s", system.release);
+	if (recording->roster.backend->way)
+		snprintf(header.cleared_by, sizeof(header.cleared_by), "%s",
+			 recording->roster.backend->way);
+	header.was_launched = recording->options->command;
 	header.order = recording->options->order;
 	header.seed = header.sample_seed = recording->options->seed;
 	header.bit_price_ns = llround(recording->roster.backend->prices.bit);

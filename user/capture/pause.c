@@ -1,128 +1,139 @@
-/*
- * The stop is ptrace's, not SIGSTOP's, because the kernel ends it when the
- * tracer dies. The tracer is a thread that lasts one harvest, so the ordinary
- * release and the one after SIGKILL are the same path.
- */
 #include "capture/pause.h"
 
 #include "base/clock.h"
+#include "capture/stopper.h"
 
-#include <pthread.h>
+#include <poll.h>
 #include <signal.h>
-#include <stdio.h>
-#include <sys/ptrace.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* A thread in uninterruptible sleep cannot stop, but touches nothing either. */
-#define STOP_TIMEOUT (20 * MILLISECOND)
-#define POLL_NS (20 * MICROSECOND)
+/* Beyond the limit, the helper gets this long to answer or to die. */
+#define ANSWER_GRACE SECOND
 
-struct pause {
-	struct roster *roster;
-	int (*work)(void *context);
-	void *context;
-	struct map seized;
-	struct u64s stopping, threads;
-	pid_t tracer;
-	bool complete;
+static int start_helper(struct pauser *pauser)
+{
+	int ends[2];
+	pid_t pid;
+
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
+		return fail_errno("cannot start the process that pauses the targets");
+	pid = fork();
+	if (pid == 0)
+		stopper_serve(ends[1], pauser->limit_ns);
+	pauser->helper_fd = pid < 0 ? -1 : (int)syscall(SYS_pidfd_open, pid, 0);
+	if (pauser->helper_fd < 0) {
+		int error = fail_errno("cannot start the process that pauses the targets");
+
+		close(ends[0]);
+		close(ends[1]);
+		return error;
+	}
+	close(ends[1]);
+	pauser->helper = pid;
+	pauser->socket = ends[0];
+	return 0;
+}
+
+/* Once it has been reaped, the targets are running. */
+void pauser_free(struct pauser *pauser)
+{
+	siginfo_t ended;
+
+	if (!pauser->helper)
+		return;
+	syscall(SYS_pidfd_send_signal, pauser->helper_fd, SIGKILL, NULL, 0);
+	waitid(P_PIDFD, pauser->helper_fd, &ended, WEXITED);
+	close(pauser->helper_fd);
+	close(pauser->socket);
+	pauser->helper = 0;
+}
+
+/* These two return false if the helper has died. */
+static bool tell(const struct pauser *pauser, const void *bytes, size_t count)
+{
+	return send(pauser->socket, bytes, count, MSG_NOSIGNAL) == (ssize_t)count;
+}
+
+static bool hear(const struct pauser *pauser, void *bytes, size_t count)
+{
+	struct timespec patience = to_timespec(pauser->limit_ns + ANSWER_GRACE);
+	struct pollfd answer = { .fd = pauser->socket, .events = POLLIN };
+
+	return ppoll(&answer, 1, &patience, NULL) == 1 &&
+	       recv(pauser->socket, bytes, count, MSG_WAITALL) == (ssize_t)count;
+}
+
+/* Returns whether they have all stopped. */
+static int stop_targets(const struct pauser *pauser, const struct roster *roster)
+{
+	VEC(struct stop_request) requests = { 0 };
+	uint64_t count;
+	char stopped = false;
+
+	TRY(vec_reserve(&requests, roster->targets.n));
+	vec_for_each(target, &roster->targets)
+		if (!(*target)->is_ignored)
+			requests.v[requests.n++] =
+				(struct stop_request){ (*target)->pid, (*target)->start_time };
+	count = requests.n;
+	if (tell(pauser, &count, sizeof(count)) &&
+	    tell(pauser, requests.v, count * sizeof(*requests.v)))
+		hear(pauser, &stopped, 1);
+	free(requests.v);
+	return stopped;
+}
+
+/* Returns whether the helper lived until now, and so within its deadline. */
+static bool await_release(struct pauser *pauser, uint64_t start_ns)
+{
+	bool is_alive = hear(pauser, &pauser->helper_cpu_ns, sizeof(pauser->helper_cpu_ns));
+
+	if (!is_alive)
+		pauser_free(pauser);
+	pauser->stopped_ns = MIN(now_ns() - start_ns, pauser->limit_ns);
+	return is_alive;
+}
+
+static int work_while_stopped(struct roster *roster, int (*work)(void *context), void *context)
+{
 	int error;
-	char message[ERROR_MAX];
-};
 
-static bool is_dead(pid_t thread)
-{
-	int directory = open_proc(thread);
-	struct proc_stat stat;
-	bool dead = read_stat(directory, &stat) < 0 || stat.state == 'Z' || stat.state == 'X';
-
-	close_if_open(&directory);
-	return dead;
+	vec_for_each(target, &roster->targets)
+		(*target)->is_stopped = true;
+	error = work(context);
+	vec_for_each(target, &roster->targets)
+		(*target)->is_stopped = false;
+	return error;
 }
 
-static int seize_new_threads(struct pause *pause, const struct target *target)
+/*
+ * A thread that cannot stop may hold the mmap lock, and be waiting for one that did. So the work is
+ * done with all of them stopped, or with none. New mappings' files are opened beforehand.
+ */
+int run_paused(struct pauser *pauser, struct roster *roster, int (*work)(void *context),
+	       void *context)
 {
-	pause->threads.n = 0;
-	read_threads(target->directory, &pause->threads);
-	vec_for_each(thread, &pause->threads) {
-		pid_t id = (pid_t)*thread;
+	uint64_t start;
+	int stopped, error;
 
-		if (map_get(&pause->seized, id))
-			continue;
-		TRY(map_set(&pause->seized, id, 1));
-		if (ptrace(PTRACE_SEIZE, id, NULL, NULL) == 0 &&
-		    ptrace(PTRACE_INTERRUPT, id, NULL, NULL) == 0)
-			TRY(vec_push(&pause->stopping, id));
-		else if (errno != ESRCH && !is_dead(id))
-			pause->complete = false;
+	pauser->held = false;
+	pauser->stopped_ns = pauser->helper_cpu_ns = 0;
+	vec_for_each(target, &roster->targets)
+		TRY(roster_visit(roster, *target, false, NULL, NULL));
+	if (!pauser->helper)
+		TRY(start_helper(pauser));
+	roster->helper = pauser->helper;
+	start = now_ns();
+	TRY(stopped = stop_targets(pauser, roster));
+	if (!stopped) {
+		await_release(pauser, start);
+		return work(context);
 	}
-	return 0;
-}
-
-/* WNOWAIT leaves a signal that a thread stopped on to be delivered, and an exit to be reaped. */
-static void await_stops(struct pause *pause, uint64_t deadline)
-{
-	vec_for_each(thread, &pause->stopping) {
-		siginfo_t info = { 0 };
-
-		while (waitid(P_PID, *thread, &info,
-			      WSTOPPED | WEXITED | WNOHANG | WNOWAIT | __WALL) == 0 &&
-		       !info.si_pid) {
-			if (now_ns() > deadline) {
-				pause->complete = false;
-				break;
-			}
-			sleep_until(now_ns() + POLL_NS);
-		}
-	}
-}
-
-/* A thread can start another until it has stopped, so this repeats until none is new. */
-static int stop_all(struct pause *pause)
-{
-	uint64_t deadline = now_ns() + STOP_TIMEOUT;
-
-	do {
-		pause->stopping.n = 0;
-		vec_for_each(target, &pause->roster->targets)
-			if (!(*target)->is_ignored)
-				TRY(seize_new_threads(pause, *target));
-		await_stops(pause, deadline);
-	} while (pause->stopping.n && now_ns() < deadline);
-	return 0;
-}
-
-static void *trace(void *argument)
-{
-	struct pause *pause = argument;
-
-	pause->tracer = gettid();
-	pause->error = stop_all(pause);
-	if (!pause->error)
-		pause->error = pause->work(pause->context);
-	snprintf(pause->message, sizeof(pause->message), "%s", last_error());
-	return NULL;
-}
-
-int run_paused(struct roster *roster, int (*work)(void *context), void *context, bool *paused)
-{
-	struct pause pause = {
-		.roster = roster, .work = work, .context = context, .complete = true
-	};
-	pthread_t tracer;
-
-	errno = pthread_create(&tracer, NULL, trace, &pause);
-	if (errno)
-		return fail_errno("cannot start a thread");
-	pthread_join(tracer, NULL);
-	/* The join returns a moment before the kernel lets the targets go. */
-	while (tgkill(getpid(), pause.tracer, 0) == 0)
-		sleep_until(now_ns() + POLL_NS);
-	map_free(&pause.seized);
-	free(pause.stopping.v);
-	free(pause.threads.v);
-	*paused = pause.complete;
-	if (pause.error < 0)
-		set_error("%s", pause.message);
-	return pause.error;
+	error = work_while_stopped(roster, work, context);
+	tell(pauser, "", 1);
+	pauser->held = await_release(pauser, start);
+	return error;
 }

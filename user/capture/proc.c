@@ -22,6 +22,7 @@ enum {
 	STAT_RESIDENT = 24,
 	STAT_CODE = 26,
 	STAT_STACK = 28,
+	STAT_LAST_CPU = 39,
 };
 
 static int read_all(int fd, struct text *text)
@@ -57,14 +58,14 @@ int read_text(int directory, const char *path, struct text *text)
 static int parse_stat(char *text, struct proc_stat *stat)
 {
 	char *name = strchr(text, '('), *at = strrchr(text, ')');
-	uint64_t fields[STAT_STACK + 1];
+	uint64_t fields[STAT_LAST_CPU + 1];
 
 	if (!name || !at || strlen(at) < 4)
 		return -ESRCH;
 	snprintf(stat->name, sizeof(stat->name), "%.*s", (int)(at - name - 1), name + 1);
 	stat->state = at[2];
 	at += 3;
-	for (size_t i = STAT_PARENT; i <= STAT_STACK; i++)
+	for (size_t i = STAT_PARENT; i <= STAT_LAST_CPU; i++)
 		fields[i] = strtoull(at, &at, 10);
 	stat->parent = (pid_t)fields[STAT_PARENT];
 	stat->is_kernel_thread = fields[STAT_FLAGS] & PF_KTHREAD;
@@ -72,6 +73,7 @@ static int parse_stat(char *text, struct proc_stat *stat)
 	stat->cpu_ns = (fields[STAT_USER_TIME] + fields[STAT_SYSTEM_TIME]) *
 		       (SECOND / sysconf(_SC_CLK_TCK));
 	stat->resident_pages = fields[STAT_RESIDENT];
+	stat->last_cpu = fields[STAT_LAST_CPU];
 	stat->threads = fields[STAT_THREADS];
 	stat->start_time = fields[STAT_START_TIME];
 	stat->virtual_size = fields[STAT_VIRTUAL_SIZE];

@@ -24,6 +24,7 @@ struct proc_stat {
 	uint64_t cpu_ns;       /* of all its threads, in whole clock ticks */
 	uint64_t virtual_size; /* bytes */
 	uint64_t resident_pages;
+	uint64_t last_cpu;
 	uint64_t code, stack; /* where they start; both change at an exec, and 0 means no image */
 };
 

@@ -1,4 +1,5 @@
 #include "base/clock.h"
+#include "capture/kernel.h"
 #include "capture/recording.h"
 
 #include <sys/prctl.h>
@@ -52,13 +53,38 @@ static int launch(struct recording *recording)
 	return error == -ESRCH ? 0 : error;
 }
 
+static void abandon(void *context)
+{
+	struct recording *recording = context;
+
+	collector_drain(&recording->collector, now_ns() + SIGNAL_GRACE);
+	if (recording->options->terminate && recording->result->command.pid &&
+	    !recording->result->command.has_ended)
+		kill(recording->result->command.pid, SIGTERM);
+	recording->options->on_stuck();
+}
+
+static int start_watchdog(struct recording *recording)
+{
+	uint64_t duration = recording->options->duration_ns;
+
+	recording->watchdog =
+		(struct watchdog){ recording->signal_fd, duration ? now_ns() + duration : 0,
+				   abandon, recording };
+	return watchdog_start(&recording->watchdog);
+}
+
 /* Everything that can be refused comes before anything that touches a target. */
 static int prepare(struct recording *recording)
 {
 	const struct record_options *options = recording->options;
 	struct roster *roster = &recording->roster;
 
+	TRY(kernel_check_proc());
 	TRY(catch_signals(recording));
+	TRY(start_watchdog(recording));
+	recording->pauser.limit_ns =
+		options->pause_limit_ns ? options->pause_limit_ns : PAUSE_LIMIT_DEFAULT;
 	roster->follows_children = !options->no_children;
 	roster->rule = (struct sample_rule){ 1, options->seed };
 	if (!options->command)
@@ -100,6 +126,8 @@ int record(const struct record_options *options, struct record_result *result)
 	error = prepare(&recording);
 	if (!error)
 		error = run_recording(&recording);
+	pauser_free(&recording.pauser);
+	watchdog_stop(&recording.watchdog);
 	if (!collector_drain(&recording.collector, now_ns() + SIGNAL_GRACE))
 		release_signals(&recording);
 	stopped = collector_stop(&recording.collector);

@@ -17,6 +17,7 @@ struct record_options {
 	bool no_children, pause;
 	bool terminate; /* send the command SIGTERM if it outlives the recording */
 	uint64_t duration_ns;
+	uint64_t pause_limit_ns; /* 0 for the default */
 	double max_overhead; /* in CPUs, for the target and the recorder together; 0 for no limit */
 	uint64_t sample;     /* N or SAMPLE_AUTO; 0 or 1 for every page */
 	enum order order;
@@ -24,6 +25,8 @@ struct record_options {
 	struct backend_options backend;
 	struct archive_options output;
 	const char *full_path, *metrics_path;
+	/* Must end the process, in which the recording is stuck. The trace has been finished. */
+	void (*on_stuck)(void);
 	/* Optional. */
 	void (*on_start)(const char *backend, size_t processes, uint64_t sample);
 	void (*on_progress)(const struct progress *progress, uint64_t elapsed_ns);

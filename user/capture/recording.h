@@ -2,11 +2,14 @@
 #ifndef CAPTURE_RECORDING_H
 #define CAPTURE_RECORDING_H
 
+#include "capture/clearers.h"
 #include "capture/counters.h"
+#include "capture/pause.h"
 #include "capture/recorder.h"
 #include "capture/round.h"
 #include "capture/sampler.h"
 #include "capture/schedule.h"
+#include "capture/watchdog.h"
 
 #include <poll.h>
 
@@ -21,6 +24,9 @@ struct recording {
 	struct meter meter;
 	struct round round;
 	struct counter_reader counters;
+	struct clearer_watch clearers;
+	struct pauser pauser;
+	struct watchdog watchdog;
 
 	int signal_fd;
 	sigset_t original_mask;

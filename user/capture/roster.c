@@ -51,7 +51,7 @@ static int add_found(struct roster *roster, pid_t pid, bool from_cgroup)
 	struct target *target;
 	int error;
 
-	if (pid == getpid() || find(roster, pid))
+	if (pid == getpid() || pid == roster->helper || find(roster, pid))
 		return 0;
 	error = roster_add(roster, pid, false);
 	if (error == -ESRCH)

@@ -9,6 +9,7 @@ struct roster {
 	bool follows_children;
 	const char *cgroup;
 	bool adopts_orphans; /* our own children are descendants of the command */
+	pid_t helper;	     /* but for this one */
 	uint32_t next_space;
 	uint64_t shares_used;
 	uint64_t anonymous,

@@ -42,7 +42,8 @@ uint64_t round_span(const struct round *round)
 {
 	uint64_t last_span = round->last_slice_ns - round->first_slice_ns;
 
-	if (round->is_indivisible)
+	if (round->is_indivisible ||
+	    (!has_budget(round) && planned_cost(round) > SPREAD_UP_TO * (double)round->interval_ns))
 		return 0;
 	return spread_over(planned_cost(round), SPREAD_SHARE,
 			   MIN(round->interval_ns, last_span + round->interval_ns / 2));
@@ -62,6 +63,7 @@ void round_begin(struct round *round, uint64_t due_ns, uint64_t span_ns)
 	}
 	round->is_active = round->roster->is_mid_round = true;
 	round->is_done = round->is_baseline = false;
+	round->number++;
 	round->due_ns = due_ns;
 	round->wake_ns = round->wanted_ns = round->first_slice_ns = round->last_slice_ns = 0;
 	round->mean_slice_ns = round->cost_ns = 0;
@@ -99,14 +101,14 @@ static int plan_baseline(void *context, struct target *target)
 	struct round *round = context;
 	const struct reading *stale = &round->roster->reading;
 	const struct backend *backend = target->backend;
-	bool by_range = target->sample.space && !backend->type->clears_any_page;
+	bool by_range = target->sample.space && !backend->clears_any_page;
 	double bit_ns = backend->prices.bit + (by_range ? backend->prices.interrupt : 0);
 
 	TRY(roster_mark_stale(round->roster, target));
 	if (has_budget(round) ||
 	    probe_share_below(&target->probe, PAGES_END) * bit_ns < backend->prices.entry / 4)
 		return 0;
-	return add_to_plan(&target->plan, target, &stale->accessed, !backend->type->clears_any_page,
+	return add_to_plan(&target->plan, target, &stale->accessed, !backend->clears_any_page,
 			   bit_ns * (double)count_bits(&stale->accessed, &stale->huge));
 }
 
@@ -154,6 +156,7 @@ static void prepare_slice(struct round *round, const struct target *target, uint
 	bool is_paced = has_budget(round) && (round->is_baseline || !round->is_indivisible);
 
 	slice_reset(slice);
+	slice->round = round->number;
 	slice->scope = target_scope(target);
 	slice->scope.first = cursor;
 	slice->scope.end = end;

@@ -13,6 +13,7 @@ struct round {
 	struct meter *meter;
 	uint64_t interval_ns;
 
+	uint64_t number;
 	bool is_active, is_done;
 	bool is_baseline; /* it clears the bits from before the recording, and gives no snapshot */
 	bool is_indivisible; /* the targets are stopped, so it runs through in one step */

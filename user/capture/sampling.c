@@ -89,8 +89,7 @@ static void stretch_instead(struct recording *recording, const char *reason)
 	recording->sample_may_thin = false;
 	notice("cannot sample: %s; every page is watched instead, and the interval stretched to "
 	       "keep within %g%%%s",
-	       reason, 100 * recording->max_overhead,
-	       recording->options->backend.clear == CLEAR_REFS ? "" : module_advice());
+	       reason, 100 * recording->max_overhead, module_advice());
 }
 
 static bool is_mostly_whole(const struct probe_result *probe)
@@ -192,7 +191,7 @@ int sampling_start(struct recording *recording)
 	bool wants_sample = recording->options->sample > 1;
 	int awake = 1;
 
-	recording->sampler = (struct sampler){ &backend->prices, backend->type->clears_any_page };
+	recording->sampler = (struct sampler){ &backend->prices, backend->clears_any_page };
 	if (!recording->options->command)
 		TRY(probe_if_needed(recording));
 	if (!obstacle && is_mostly_whole(&recording->round.probe))

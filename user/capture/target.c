@@ -70,6 +70,7 @@ static int inspect(struct target *target)
 		error = read_stat(target->directory, &target->stat);
 	if (error < 0)
 		return target_fail(target, error, "read the state");
+	target->start_time = target->stat.start_time;
 	leader = (pid_t)read_status(target->directory, "Tgid:", 10);
 	if (target->stat.is_kernel_thread)
 		return fail(EINVAL,
@@ -103,6 +104,18 @@ int target_open(pid_t pid, struct target **target)
 	if (error < 0)
 		target_close(*target);
 	return error;
+}
+
+int target_open_self(struct target **target)
+{
+	int error;
+
+	TRY(new_target(getpid(), target));
+	error = (*target)->directory = open_proc(getpid());
+	if (error >= 0)
+		return 0;
+	target_close(*target);
+	return fail(-error, "cannot read this process's own state: %s", strerror(-error));
 }
 
 int target_ignore(pid_t pid, struct target **target)
@@ -245,15 +258,16 @@ static int refresh_maps(struct target *target, bool is_urgent)
 	uint64_t now = now_ns();
 	int error;
 
-	if (target->maps.space && stat->virtual_size == target->maps_size &&
-	    now - target->maps_ns < MAPS_AGE_MAX &&
+	if (target->maps.space && !target->maps.has_unopened &&
+	    stat->virtual_size == target->maps_size && now - target->maps_ns < MAPS_AGE_MAX &&
 	    (stat->faults == target->maps_faults ||
 	     (!is_urgent && now - target->maps_ns < MAPS_REST * target->maps_cost_ns)))
 		return 0;
 	target->maps_faults = stat->faults;
 	target->maps_size = stat->virtual_size;
 	target->maps_ns = now;
-	error = maps_refresh(&target->maps, target->thread_directory, &identity);
+	error = maps_refresh(&target->maps, target->thread_directory, target->is_stopped,
+			     &identity);
 	target->maps_cost_ns = now_ns() - now;
 	if (error < 0)
 		return target_fail(target, error, "read the mappings");

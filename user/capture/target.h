@@ -28,10 +28,12 @@ struct probe {
 
 struct target {
 	pid_t pid;
-	int pidfd;     /* readable once the process has exited */
-	int directory; /* /proc/PID */
-	int lock;      /* held against other recorders */
-	struct proc_stat stat;
+	int pidfd;	       /* readable once the process has exited */
+	int directory;	       /* /proc/PID */
+	int lock;	       /* held against other recorders */
+	struct proc_stat stat; /* of `thread`, once it is attached */
+	uint64_t start_time;
+	bool is_stopped;     /* by us, and so are the others */
 	bool needs_baseline; /* its accessed bits date from before the recording */
 	uint64_t read_bytes; /* one more than its count at the last reading */
 	bool from_cgroup, is_ignored, started_in_recording;
@@ -64,6 +66,8 @@ struct target {
 
 /* Checks that `pid` is a process that can be traced, and claims it. It changes nothing in it. */
 int target_open(pid_t pid, struct target **target);
+/* This process, which is not claimed. */
+int target_open_self(struct target **target);
 /* A stand-in for a process that cannot be traced, so that it is reported only once. */
 int target_ignore(pid_t pid, struct target **target);
 void target_close(struct target *target);

@@ -51,7 +51,9 @@ int wait_until(struct recording *recording, uint64_t deadline_ns)
 			  recording->collector.is_running ? recording->collector.failure_fd : -1));
 		vec_for_each(target, &roster->targets)
 			TRY(watch(recording, (*target)->pidfd));
+		recording->watchdog.is_resting = true;
 		ready = ppoll(recording->watched.v, recording->watched.n, &left, NULL);
+		recording->watchdog.is_resting = false;
 		if (ready < 0 && errno != EINTR)
 			return fail_errno("cannot wait for the next harvest");
 		recording->was_signalled = recording->watched.v[0].revents;

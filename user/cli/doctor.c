@@ -23,13 +23,16 @@ static void explain(const char *text)
 	print_wrapped("  - ", text, width ? MIN(width, 100) : 80);
 }
 
-static bool try_backend(const char *name)
+/* Leaves the way in which it clears in `*way`, if it has several. */
+static bool try_backend(const char *name, const char **way)
 {
 	struct backend *backend = NULL;
 	bool works = backend_open(&(struct backend_options){ .name = name }, &backend) == 0;
 
 	printf("\n%s: %s\n", name, works ? "works" : "not available");
-	if (!works)
+	if (works)
+		*way = backend->way;
+	else
 		explain(last_error());
 	backend_close(backend);
 	return works;
@@ -87,27 +90,42 @@ static void advise_on_module(bool works, const struct kernel_facts *kernel)
 				  "mokutil --import /var/lib/dkms/mok.pub, then reboot.");
 }
 
-static void advise_on_bpf(const struct kernel_facts *kernel)
+static void describe_clearing(const char *way, const struct kernel_facts *kernel)
 {
-	if (!kernel->can_advise || !kernel->can_drain)
-		explain("Without CAP_SYS_NICE and move_pages it clears everything through "
-			"clear_refs, whose cost follows resident size.");
+	if (!strcmp(way, "idle")) {
+		explain("It clears through idle-page tracking, which takes no lock, leaves reclaim "
+			"its "
+			"evidence, and can spread and sample any memory.");
+		return;
+	}
+	if (!strcmp(way, "cold"))
+		explain("Without idle-page tracking, it clears private anonymous pages with "
+			"MADV_COLD "
+			"where that is affordable, which also makes reclaim take them sooner.");
 	else if (kernel->has_small_thp)
 		explain("Small transparent huge pages are on, and MADV_COLD would split them, so "
 			"it clears through clear_refs.");
 	else
-		explain("It clears private anonymous pages with MADV_COLD where that is "
-			"affordable, which also makes reclaim take them sooner.");
+		explain("Without CAP_SYS_NICE and " PAGE_FLAGS_PATH " it clears everything through "
+			"clear_refs, whose cost follows resident size.");
 	explain("It clears file, shared, locked and widely scattered pages through clear_refs, "
 		"which holds the target's mmap lock, cannot be spread or sampled, and can lose a "
 		"page's only touch.");
+}
+
+static void advise_on_bpf(const char *way, const struct kernel_facts *kernel)
+{
+	describe_clearing(way, kernel);
 	explain(kernel->has_soft_dirty
 			? "This kernel tracks soft-dirty pages, so flushing the TLB through "
 			  "clear_refs would write-protect the target and upset CRIU. That is never "
 			  "done without --write-protect; a snapshot that lacks a flush is marked."
-			: "This kernel has no soft-dirty tracking, so flushing the TLB through "
-			  "clear_refs is harmless.");
-	explain("It cannot clear hugetlb pages, the zero page or (with MADV_COLD) the vDSO. Each "
+			: "This kernel has no soft-dirty tracking, so the TLB can be flushed "
+			  "through "
+			  "clear_refs. That would drop the mappings of a KVM guest or a device, so "
+			  "it is never done to a process that has one.");
+	explain("It cannot clear hugetlb pages, the zero page or (but by clear_refs) the vDSO. "
+		"Each "
 		"is reported once, then counted as unclearable.");
 }
 
@@ -115,6 +133,7 @@ int command_doctor(int argc, char **argv)
 {
 	struct kernel_facts kernel = kernel_probe();
 	struct utsname system = { 0 };
+	const char *way = NULL;
 	bool module, bpf;
 
 	parse_command_line(argc, argv, &syntax, NULL, NULL);
@@ -130,11 +149,11 @@ int command_doctor(int argc, char **argv)
 		explain("This kernel lacks CONFIG_PROC_CHILDREN, so children are not followed; use "
 			"--cgroup.");
 	print_prices();
-	module = try_backend("kmod");
+	module = try_backend("kmod", &way);
 	advise_on_module(module, &kernel);
-	bpf = try_backend("bpf");
+	bpf = try_backend("bpf", &way);
 	if (bpf)
-		advise_on_bpf(&kernel);
+		advise_on_bpf(way, &kernel);
 	if (!module && !bpf)
 		return conclude(fail(
 			ENODEV,

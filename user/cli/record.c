@@ -7,6 +7,8 @@
 #include "report/notes.h"
 #include "trace/sample.h"
 
+#include <unistd.h>
+
 #define INTERVAL_DEFAULT (100 * MILLISECOND)
 #define INTERVAL_MIN (100 * MICROSECOND)
 #define STALL_WORTH_NOTING (5 * MILLISECOND)
@@ -54,16 +56,8 @@ static int parse_sample(const char *text, void *target)
 
 static int parse_clear(const char *text, void *target)
 {
-	static const char *const names[] = {
-		[CLEAR_AUTO] = "auto", [CLEAR_COLD] = "cold", [CLEAR_REFS] = "refs"
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
-		*(enum clear_method *)target = (enum clear_method)i;
-		if (!strcmp(text, names[i]))
-			return 0;
-	}
-	return fail(EINVAL, "choose auto, cold or refs");
+	*(const char **)target = text;
+	return clear_way_is_known(text) ? 0 : fail(EINVAL, "choose auto, idle, cold or refs");
 }
 
 static int parse_percent(const char *text, void *target)
@@ -120,13 +114,17 @@ static const struct option_spec options[] = {
 		      "watch one page in N, and estimate the rest; auto takes the densest sample "
 		      "that fits the budget and interval"),
 	RECORD_OPTION(pause, "pause", 0, NULL, NULL, "stop the targets during each harvest"),
+	RECORD_OPTION(
+		pause_limit_ns, "pause-limit", 0, "TIME", option_duration,
+		"with --pause, let them run again after this long, whatever happens (default 1s)"),
 	RECORD_OPTION(metrics_path, "metrics", 0, "FILE", option_text,
 		      "keep this Prometheus textfile up to date"),
 	RECORD_OPTION(backend.name, "backend", 0, "NAME", parse_backend,
 		      "kmod, bpf, or auto (default), which prefers a loaded module"),
-	RECORD_OPTION(backend.clear, "clear", 0, "HOW", parse_clear,
-		      "bpf: clear anonymous pages by cold (short stalls), refs (no effect on the "
-		      "LRU lists) or auto (default)"),
+	RECORD_OPTION(
+		backend.clear, "clear", 0, "HOW", parse_clear,
+		"bpf: clear by idle (idle-page tracking), cold (short stalls), refs (no effect "
+		"on the LRU lists) or auto (default), which prefers them in that order"),
 	RECORD_OPTION(backend.allow_write_protect, "write-protect", 0, NULL, NULL,
 		      "bpf: where nothing else can flush the TLB, allow a way that write-protects "
 		      "the target and resets its soft-dirty bits"),
@@ -156,6 +154,15 @@ static void announce(const char *backend, size_t processes, uint64_t sample)
 		snprintf(sampled, sizeof(sampled), ", one page in %s", show_count(sample).text);
 	say("recording %zu process%s with the %s backend%s", processes, processes == 1 ? "" : "es",
 	    backend, sampled);
+}
+
+/* The message itself may be what cannot be written. */
+static void give_up(void)
+{
+	alarm(1);
+	say("the recording was stuck on a lock or a file that a target holds up, or on its output, "
+	    "so it ends without a last snapshot");
+	_exit(EXIT_FAILURE);
 }
 
 static struct label show_pages(uint64_t pages)
@@ -234,14 +241,11 @@ static void summarize(const struct record_options *chosen, const struct record_r
 		notice("the interval is shorter than a harvest; lengthen -i, or set "
 		       "--max-overhead");
 	if (result->longest_stall_ns > STALL_WORTH_NOTING)
-		notice("clearing held the target's mmap lock for up to %s; --clear cold holds it for "
+		notice("clearing held the target's mmap lock for up to %s; --clear cold holds it "
+		       "for "
 		       "less, where the memory is anonymous%s",
 		       show_duration(result->longest_stall_ns).text,
 		       kernel_loads_modules() ? ", and so does the kernel module" : "");
-	if (chosen->pause && totals->paused < totals->snapshots)
-		notice("%s harvests ran with some thread not stopped: it was being debugged, or "
-		       "slow to stop",
-		       show_count(totals->snapshots - totals->paused).text);
 	for (size_t i = 0; i < json_array_size(notes); i++)
 		say("note: %s", json_string_value(json_array_get(notes, i)));
 	json_decref(notes);
@@ -278,6 +282,7 @@ int command_record(int argc, char **argv)
 {
 	struct record_options chosen = { .order = ORDER_STRIDE,
 					 .output.checkpoint_ns = 60 * SECOND,
+					 .on_stuck = give_up,
 					 .on_start = announce,
 					 .on_progress = show_progress };
 	char **command = parse_command_line(argc, argv, &syntax, &chosen, NULL);

@@ -18,9 +18,9 @@ static int parse_fault_time(const char *text, void *target)
 #define SIM_OPTION(...) OPTION(struct sim_arguments, __VA_ARGS__)
 
 const struct option_spec sim_options[] = {
-	SIM_OPTION(
-		policies, "policy", 'p', "LIST", option_text,
-		"any of lru, opt, fifo, clock, clock0, segq, ws, sws and pff, with commas between"),
+	SIM_OPTION(policies, "policy", 'p', "LIST", option_text,
+		   "any of lru, opt, fifo, clock, clock0, segq, linux, ws, sws and pff, with "
+		   "commas between"),
 	SIM_OPTION(plan.sizes, "sizes", 's', "LIST", option_text,
 		   "memory sizes: pages (64), bytes (2GiB), ranges (1..100) or all (default: a "
 		   "useful range)"),
@@ -95,6 +95,10 @@ struct label show_setting(const struct result *result)
 void warn_of_range(const struct simulation *simulation)
 {
 	clear_status();
+	if (simulation->trace.totals.beside_reclaim || simulation->trace.totals.beside_damon)
+		notice("%s was clearing accessed bits during the recording, so some touches may be "
+		       "missing",
+		       simulation->trace.totals.beside_reclaim ? "reclaim" : "DAMON");
 	vec_for_each(result, &simulation->results)
 		if (result->verdict.accuracy == OUT_OF_RANGE)
 			notice("some rows are out of range, below what the trace supports: %s",

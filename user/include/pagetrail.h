@@ -101,6 +101,10 @@ enum pagetrail_snapshot_flag {
 	PAGETRAIL_PAUSED = 16,	 /* the target was stopped for the harvest */
 	PAGETRAIL_SPREAD = 32,	 /* it was harvested a slice at a time, over its interval */
 	PAGETRAIL_PARTIAL = 64, /* the budget never reached some pages; they count as unclearable */
+	PAGETRAIL_PAUSE_FAILED = 128, /* some thread did not stop, or was let go at the deadline */
+	/* These were clearing accessed bits on the host too, then or shortly before. */
+	PAGETRAIL_BESIDE_RECLAIM = 256,
+	PAGETRAIL_BESIDE_DAMON = 512,
 };
 
 enum pagetrail_counters_flag {

@@ -79,8 +79,20 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 	    MAX(UNCLEARABLE_WORTH_NOTING, totals->peak_resident * sample / 1000))
 		add_note(notes,
 			 "eBPF could not clear the bits of up to %s (such as zero pages and "
-			 "hugetlb), so those pages appear only once",
+			 "hugetlb), so those pages appear once, and then not until it can",
 			 show_pages(totals->peak_unclearable * sample).text);
+	if (totals->pause_failed)
+		add_note(notes,
+			 "%s harvests ran with the target not stopped throughout: a thread was "
+			 "being "
+			 "debugged or could not stop, or --pause-limit ran out",
+			 show_count(totals->pause_failed).text);
+	if (totals->beside_reclaim)
+		add_note(notes,
+			 "the host was reclaiming memory around %s of %s snapshots; reclaim takes "
+			 "accessed bits too, so they may lack some touches",
+			 show_count(totals->beside_reclaim).text,
+			 show_count(totals->snapshots).text);
 	if (totals->gaps)
 		add_note(notes, "nothing is known of the gaps before the recorder's restarts (%s)",
 			 show_count(totals->gaps).text);
@@ -116,6 +128,10 @@ static void add_huge_page_note(json_t *notes, const struct trace_totals *totals,
 			 "%s of what was touched is in huge pages, where one touch counts for 2 "
 			 "MiB; with small pages the working set could be far less",
 			 show_percent(MIN(share, 1)).text);
+	if (share >= HUGE_WORTH_NOTING && totals->beside_damon)
+		add_note(notes,
+			 "DAMON was running, and each of its samples can take the one bit of a "
+			 "huge page, so snapshots may be far too small");
 }
 
 json_t *recording_notes(const struct trace_totals *totals)

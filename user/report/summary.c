@@ -30,14 +30,16 @@ static void add_overheads(json_t *summary, const struct provenance *trace)
 				    : json_null());
 }
 
-static json_t *list_other_clearers(const struct trace_header *header)
+static json_t *list_other_clearers(const struct provenance *trace)
 {
 	json_t *names = json_array();
 
-	if (header->other_clearers & CLEARER_DAMON)
+	if ((trace->header.other_clearers & CLEARER_DAMON) || trace->totals.beside_damon)
 		json_array_append_new(names, json_string("DAMON"));
-	if (header->other_clearers & CLEARER_MGLRU)
+	if (trace->header.other_clearers & CLEARER_MGLRU)
 		json_array_append_new(names, json_string("MGLRU"));
+	if (trace->totals.beside_reclaim)
+		json_array_append_new(names, json_string("reclaim"));
 	return names;
 }
 
@@ -85,6 +87,8 @@ json_t *trace_summary(const struct provenance *trace, const char *format, uint64
 		{ "gaps", totals->gaps },
 		{ "unflushed", totals->unflushed },
 		{ "paused", totals->paused },
+		{ "pause_failed", totals->pause_failed },
+		{ "beside_reclaim", totals->beside_reclaim },
 		{ "lost_frames", trace->status.lost_frames },
 	};
 	json_t *stored = header_to_json(header);
@@ -98,7 +102,9 @@ json_t *trace_summary(const struct provenance *trace, const char *format, uint64
 	for (size_t i = 0; i < ARRAY_SIZE(counts); i++)
 		json_object_set_new(summary, counts[i].name, json_count(counts[i].value));
 	add_overheads(summary, trace);
-	json_object_set_new(summary, "other_clearers", list_other_clearers(header));
+	json_object_set_new(summary, "other_clearers", list_other_clearers(trace));
+	json_object_set_new(summary, "cleared_by",
+			    *header->cleared_by ? json_text(header->cleared_by) : json_null());
 	json_object_set_new(summary, "notes", trace_notes(trace));
 	json_decref(stored);
 	return summary;
@@ -168,8 +174,10 @@ static void add_capture_facts(json_t *facts, const json_t *summary)
 	if (gmtime_r(&start, &fields))
 		strftime(date, sizeof(date), "%F %T UTC", &fields);
 	add_fact(facts, "recorded", "%s, for %s", date, duration_in(summary, "duration_ns").text);
-	add_fact(facts, "backend", "%s on Linux %s%s", text_in(summary, "backend"),
+	add_fact(facts, "backend", "%s on Linux %s%s%s%s", text_in(summary, "backend"),
 		 text_in(summary, "kernel"),
+		 is_known(summary, "cleared_by") ? ", with --clear " : "",
+		 text_in(summary, "cleared_by"),
 		 count_in(summary, "paused") ? ", pausing the target" : "");
 	add_fact(facts, "interval", "%s; %s stretched, %s late, %s skipped",
 		 duration_in(summary, "interval_ns").text,
@@ -220,7 +228,8 @@ static void add_reduction_facts(json_t *facts, const json_t *summary)
 	}
 	add_fact(facts, "reductions", "%s", *chain ? chain : "none");
 	if (*chain && lru > 1)
-		add_fact(facts, "unchanged", "%s, from %s pages up", policies, show_count(lru).text);
+		add_fact(facts, "unchanged", "%s, from %s pages up", policies,
+			 show_count(lru).text);
 	else if (*chain && lru)
 		add_fact(facts, "unchanged", "%s, at every size", policies);
 	else if (*chain)

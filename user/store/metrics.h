@@ -11,7 +11,7 @@ struct progress {
 	struct pagetrail_cost recent;
 	uint64_t processes;
 	uint64_t bytes, full_bytes; /* of all outputs, and of the one for --full among them */
-	uint64_t sad; /* K, once it is known */
+	uint64_t sad;		    /* K, once it is known */
 };
 
 /* Replaces the file in one step, so that a scraper never sees half of it. */

@@ -42,6 +42,7 @@ static const struct field {
 	OPTIONAL(sample_varies, FIELD_FLAG),	OPTIONAL(has_residency, FIELD_FLAG),
 	OPTIONAL(counts_once, FIELD_FLAG),	OPTIONAL(budget_ppm, FIELD_NUMBER),
 	OPTIONAL(bit_price_ns, FIELD_NUMBER),	OPTIONAL(other_clearers, FIELD_NUMBER),
+	OPTIONAL(cleared_by, FIELD_TEXT),	OPTIONAL(was_launched, FIELD_FLAG),
 };
 
 struct trace_header header_new(const char *source)

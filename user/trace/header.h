@@ -59,6 +59,8 @@ struct trace_header {
 	uint64_t budget_ppm;	 /* the limit on overhead, in millionths of one CPU; 0 for none */
 	uint64_t bit_price_ns;	 /* what setting an accessed bit again cost on the recorded host */
 	uint64_t other_clearers; /* enum other_clearer */
+	bool was_launched;	 /* the recording started its target, so no page is older */
+	char cleared_by[8];	 /* eBPF's way of clearing, or "" */
 	size_t reduction_count;
 	struct reduction reductions[REDUCTIONS_MAX];
 };

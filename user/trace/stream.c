@@ -174,6 +174,9 @@ void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch
 	totals->gaps += !!(snapshot->flags & PAGETRAIL_GAP);
 	totals->unflushed += !!(snapshot->flags & PAGETRAIL_UNFLUSHED);
 	totals->paused += !!(snapshot->flags & PAGETRAIL_PAUSED);
+	totals->pause_failed += !!(snapshot->flags & PAGETRAIL_PAUSE_FAILED);
+	totals->beside_reclaim += !!(snapshot->flags & PAGETRAIL_BESIDE_RECLAIM);
+	totals->beside_damon += !!(snapshot->flags & PAGETRAIL_BESIDE_DAMON);
 	totals->spread += !!(snapshot->flags & PAGETRAIL_SPREAD);
 }
 

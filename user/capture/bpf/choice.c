@@ -10,12 +10,15 @@
 /* Slices spare the target a burst and a long hold of its lock, which is worth this factor. */
 #define SLICES_WORTH 1.5
 
+static double time_for_exactness(uint64_t interval_ns)
+{
+	return fmin(fmax((double)interval_ns * EXACTNESS_OF_INTERVAL, EXACTNESS_MIN_NS),
+		    EXACTNESS_MAX_NS);
+}
+
 static double worth_of_exactness(const struct way_costs *costs, uint64_t interval_ns)
 {
-	double of_interval = (double)interval_ns * EXACTNESS_OF_INTERVAL;
-
-	return fmax(fmin(fmax(of_interval, EXACTNESS_MIN_NS), EXACTNESS_MAX_NS),
-		    costs->bits * EXACTNESS_OF_BITS);
+	return fmax(time_for_exactness(interval_ns), costs->bits * EXACTNESS_OF_BITS);
 }
 
 enum way choose_cold_way(const struct way_costs *costs, uint64_t interval_ns)
@@ -34,4 +37,9 @@ enum way choose_way(const struct way_costs *costs, uint64_t interval_ns)
 
 	return (cold == WAY_EXACT ? costs->exact : costs->joined) <= refs + premium ? cold
 										    : WAY_REFS;
+}
+
+enum way choose_unspread_way(const struct way_costs *costs, uint64_t interval_ns)
+{
+	return costs->exact <= costs->refs + time_for_exactness(interval_ns) ? WAY_EXACT : WAY_REFS;
 }

@@ -20,5 +20,7 @@ struct way_costs {
 /* The better of the two ways by MADV_COLD. */
 enum way choose_cold_way(const struct way_costs *costs, uint64_t interval_ns);
 enum way choose_way(const struct way_costs *costs, uint64_t interval_ns);
+/* For every page at once, where slices are worth nothing. */
+enum way choose_unspread_way(const struct way_costs *costs, uint64_t interval_ns);
 
 #endif

@@ -1,4 +1,3 @@
-#include "base/clock.h"
 #include "capture/bpf/clear.h"
 #include "capture/pagemap.h"
 
@@ -12,9 +11,6 @@
 #define CALL_PAGES 2048
 /* The kernel cuts a call short at 2 GiB of addresses, and does not say so. */
 #define RANGE_SPAN_PAGES (GIB / PAGE_BYTES / CALL_RANGES)
-/* x86 flushes a range of more than 33 pages by flushing the whole address space. */
-#define FULL_FLUSH_PAGES 34
-#define ANCHOR_DISTANCE_MAX 2048
 /* To the kernel, a word of 64 pages with any resident is at least this many pages of work. */
 #define WORD_WEIGHT_MIN 16
 
@@ -184,110 +180,22 @@ int clear_by_cold(struct clearing *clearing, const struct cold_ranges *ranges,
 	return send_call(clearing, &call, refused);
 }
 
-/* The first young page from `wanted` on; `run` is at or before it. 0 if there is none. */
-static uint64_t next_young(struct run_iterator run, uint64_t wanted)
+bool advise_range(struct clearing *clearing, struct page_range range)
 {
-	while (run.first + run.count <= wanted)
-		if (!pageset_next_run(&run))
-			return 0;
-	return MAX(run.first, wanted);
-}
+	struct iovec one = page_range(range.first, range.end - range.first);
+	long done = advise(clearing, &one, 1);
 
-static uint64_t entry_start(const struct pageset *huge, uint64_t page)
-{
-	return pageset_contains(huge, page / PAGETRAIL_HUGE_PAGES)
-		       ? page - page % PAGETRAIL_HUGE_PAGES
-		       : page;
-}
-
-static uint64_t entry_end(const struct pageset *huge, uint64_t page)
-{
-	return entry_start(huge, page) +
-	       (pageset_contains(huge, page / PAGETRAIL_HUGE_PAGES) ? PAGETRAIL_HUGE_PAGES : 1);
-}
-
-/* The end of the shortest range from the entry at `first` that makes a full flush; 0 if there is
- * none. */
-static uint64_t anchor_end(const struct maps *maps, struct run_iterator run,
-			   const struct pageset *huge, uint64_t first)
-{
-	const struct pagetrail_mapping *mapping = space_find(maps->space, first << PAGE_SHIFT);
-	uint64_t first_end = entry_end(huge, first);
-	uint64_t last = next_young(run, MAX(first_end, first + FULL_FLUSH_PAGES - 1)),
-		 end = entry_end(huge, last);
-
-	/* Between two huge pages the kernel counts in huge pages, so one end must be a base page.
-	 */
-	if (!last || !mapping || (first_end - first > 1 && end - last > 1))
-		return 0;
-	return end <= mapping->end >> PAGE_SHIFT && end - first <= ANCHOR_DISTANCE_MAX ? end : 0;
-}
-
-static bool find_anchors(const struct maps *maps, const struct pageset *young,
-			 const struct pageset *huge, struct iovec *range)
-{
-	struct run_iterator run = { .set = young };
-	uint64_t shortest = UINT64_MAX;
-
-	while (shortest > UINT64_C(2) * FULL_FLUSH_PAGES && pageset_next_run(&run)) {
-		uint64_t ends[] = { run.first, entry_start(huge, run.first + run.count - 1) };
-
-		for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
-			uint64_t end = anchor_end(maps, run, huge, ends[i]);
-
-			if (end && end - ends[i] < shortest) {
-				shortest = end - ends[i];
-				*range = page_range(ends[i], shortest);
-			}
-		}
-	}
-	return shortest != UINT64_MAX;
-}
-
-/* The range's other pages are cleared too, so they are harvested with it. */
-static int add_covered(struct slice *slice, const struct reading *between,
-		       const struct iovec *range)
-{
-	struct pageset covered = { 0 };
-	int error = pageset_add_range(&covered, &between->accessed, first_page(range),
-				      first_page(range) + (range->iov_len >> PAGE_SHIFT));
-
-	if (!error && slice->scope.sample) {
-		slice->effort.bits += count_bits(&covered, &between->huge);
-		error = pageset_update(&covered, SET_INTERSECTION, slice->scope.sample);
-	}
-	if (!error)
-		error = pageset_update(&slice->found.accessed, SET_UNION, &covered);
-	free(covered.v);
-	return error;
-}
-
-/*
- * MADV_COLD flushes from the first to the last entry that it clears. Two young
- * pages far enough apart thus buy the full flush that clear_refs omits.
- */
-int flush_by_cold(struct clearing *clearing, const struct pageset *young,
-		  const struct pageset *huge)
-{
-	struct reading *between = clearing->scratch;
-	struct iovec range;
-	uint64_t start;
-	long done;
-
-	if (!find_anchors(&clearing->target->maps, young, huge, &range))
-		return 0;
-	start = now_ns();
-	reading_clear(between);
-	TRY(walker_read(clearing->walker, clearing->target->pagemap, first_page(&range),
-			first_page(&range) + (range.iov_len >> PAGE_SHIFT), between));
-	done = advise(clearing, &range, 1);
 	if (done == -EINVAL)
-		mark_locked(&clearing->target->maps, first_page(&range));
-	if (done != 1)
-		return 0;
-	clearing->slice->blind_ns = MAX(clearing->slice->blind_ns, now_ns() - start);
-	clearing->needs_flush = false;
-	return add_covered(clearing->slice, between, &range);
+		mark_locked(&clearing->target->maps, range.first);
+	return done == 1;
+}
+
+/* process_madvise() goes through the main thread. Splitting a huge page would upset a device. */
+bool can_advise(const struct clearing *clearing, const struct kernel_facts *kernel)
+{
+	const struct target *target = clearing->target;
+
+	return kernel->can_advise && target->thread == target->pid && !target->maps.has_devices;
 }
 
 /* An anonymous page that is shared, after fork or by KSM, is never writable. */

@@ -58,7 +58,7 @@ static bool start_on_other_cpu(struct duet *duet, pthread_t *thread)
 	return started;
 }
 
-void flush_by_overlap(struct clearing *clearing)
+bool flush_by_overlap(struct clearing *clearing)
 {
 	const struct pagetrail_space *space = clearing->target->maps.space;
 	struct duet duet = { .pidfd = clearing->target->pidfd };
@@ -72,7 +72,7 @@ void flush_by_overlap(struct clearing *clearing)
 			duet.ranges[i] = (struct iovec){ (void *)mapping->start,
 							 mapping->end - mapping->start };
 	if (!advise(&duet) || !start_on_other_cpu(&duet, &thread))
-		return;
+		return false;
 	while (concurrent < CONCURRENT_CALLS && now_ns() < deadline) {
 		unsigned before = duet.calls;
 
@@ -84,4 +84,5 @@ void flush_by_overlap(struct clearing *clearing)
 	clearing->slice->effort.interrupts += (uint64_t)(concurrent + duet.calls) * CALL_RANGES;
 	clearing->slice->effort.flushes++;
 	clearing->needs_flush = concurrent < CONCURRENT_CALLS;
+	return !clearing->needs_flush;
 }

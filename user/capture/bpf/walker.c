@@ -1,41 +1,10 @@
-#include "capture/bpf/walker.h"
+#include "capture/bpf/program.h"
 
-#include "base/random.h"
-#include "capture/proc.h"
-#include "walk.h"
-
-#include "walk.skel.h"
+#include "capture/kernel.h"
 
 #include <bpf/bpf.h>
-#include <fcntl.h>
-#include <stdio.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
-#ifdef __x86_64__
-#include <cpuid.h>
-#endif
-
-#define BTF_PATH "/sys/kernel/btf/vmlinux"
-#define TABLE_BYTES (TABLE_ENTRIES * PAGE_BYTES)
-#define FRAME_MASK UINT64_C(0x000ffffffffff000)
-/* The most physical address space that the search for the direct map covers. */
-#define PHYSICAL_MAX (65536 * GIB)
-
-struct walker {
-	struct walk_bpf *program;
-	struct walk_request *request;
-};
-
-/* Pages of our own, touched in a pattern that only the right direct map leads to. */
-struct beacon {
-	char *mapping;
-	uint64_t address;
-	unsigned long long pattern[TABLE_WORDS];
-	int pagemap;
-};
-
-static int run(struct walker *walker, int pagemap, enum walk_mode mode, uint64_t next, uint64_t end,
+int walker_run(struct walker *walker, int pagemap, enum walk_mode mode, uint64_t next, uint64_t end,
 	       uint64_t limit)
 {
 	LIBBPF_OPTS(bpf_test_run_opts, options);
@@ -48,16 +17,9 @@ static int run(struct walker *walker, int pagemap, enum walk_mode mode, uint64_t
 	if (bpf_prog_test_run_opts(bpf_program__fd(walker->program->progs.walk), &options) < 0)
 		return fail_errno("cannot run the eBPF program");
 	if (walker->request->status == WALK_UNREADABLE)
-		return fail(
-			ENOTSUP,
-			"eBPF cannot reach the page tables on this kernel; use the kernel module");
+		return fail(ENOTSUP, "eBPF cannot reach the page tables on this kernel%s",
+			    kernel_module_advice());
 	return walker->request->status == WALK_GONE ? -ESRCH : 0;
-}
-
-/* User space is the lower half of the top table. */
-static uint64_t end_of_user_pages(const struct walker *walker)
-{
-	return (uint64_t)TABLE_ENTRIES / 2 << (walker->request->top_shift - PAGE_SHIFT);
 }
 
 static int add_huge(struct reading *reading, const struct walk_leaf *leaf,
@@ -74,6 +36,9 @@ static int add_huge(struct reading *reading, const struct walk_leaf *leaf,
 		return 0;
 	if (leaf->read_only[0])
 		TRY(table_add_huge(&reading->read_only, page, pages));
+	if (leaf->special[0])
+		TRY(sample ? pageset_add_range(&reading->special, sample, page, page + pages)
+			   : table_add_huge(&reading->special, page, pages));
 	return reading_add_huge(reading, page, leaf->huge_pages, sample);
 }
 
@@ -130,8 +95,8 @@ static int add_leaves(struct walker *walker, struct reading *reading, const stru
 	return 0;
 }
 
-/* Lists the sample's tables from the front of the scope. Returns how many. */
-static size_t list_tables(struct walker *walker, const struct scope *scope)
+/* Lists up to `most` of the sample's tables from the front of the scope. Returns how many. */
+static size_t list_tables(struct walker *walker, const struct scope *scope, size_t most)
 {
 	const struct pageset *sample = scope->sample;
 	__u64 *list = walker->program->bss->list;
@@ -142,7 +107,7 @@ static size_t list_tables(struct walker *walker, const struct scope *scope)
 		uint64_t table = sample->v[i].index / TABLE_WORDS;
 
 		if (!count || list[count - 1] / TABLE_BYTES != table) {
-			if (count == WALK_STEPS)
+			if (count == most)
 				break;
 			list[count++] = table * TABLE_BYTES;
 		}
@@ -154,9 +119,10 @@ static size_t list_tables(struct walker *walker, const struct scope *scope)
 /* The program would count the set bits of unsampled neighbours, so here the limit is in tables. */
 static int read_listed(struct walker *walker, int pagemap, struct scope *scope, uint64_t limit)
 {
-	size_t listed = list_tables(walker, scope), count = MIN(listed, limit), done;
+	size_t listed = list_tables(walker, scope, MIN(limit, WALK_STEPS - 1) + 1),
+	       count = MIN(listed, limit), done;
 
-	TRY(run(walker, pagemap, WALK_LIST, 0, count, UNLIMITED));
+	TRY(walker_run(walker, pagemap, WALK_LIST, 0, count, UNLIMITED));
 	done = walker->request->next;
 	if (done == listed && listed < WALK_STEPS)
 		scope->first = scope->end;
@@ -168,9 +134,10 @@ static int read_listed(struct walker *walker, int pagemap, struct scope *scope, 
 
 static int read_range(struct walker *walker, int pagemap, struct scope *scope, uint64_t limit)
 {
-	uint64_t end = MIN(scope->end, end_of_user_pages(walker));
+	uint64_t end = MIN(scope->end, walker->end_page);
 
-	TRY(run(walker, pagemap, WALK_RANGE, scope->first << PAGE_SHIFT, end << PAGE_SHIFT, limit));
+	TRY(walker_run(walker, pagemap, WALK_RANGE, scope->first << PAGE_SHIFT, end << PAGE_SHIFT,
+		       limit));
 	scope->first = walker->request->next >> PAGE_SHIFT;
 	if (scope->first >= end)
 		scope->first = scope->end;
@@ -199,13 +166,74 @@ int walker_read(struct walker *walker, int pagemap, uint64_t first, uint64_t end
 	return walker_read_some(walker, pagemap, &(struct scope){ first, end }, UNLIMITED, reading);
 }
 
+/* x86 inverts the frame of an entry that is not present, as those of NUMA balancing are. */
+static uint64_t frame_of(const struct walker *walker, uint64_t entry)
+{
+#ifdef __x86_64__
+	entry = entry >> BIT_PRESENT & 1 ? entry : ~entry;
+#endif
+	return (entry & walker->request->frame_mask) >> PAGE_SHIFT;
+}
+
+static int add_huge_entry(const struct walker *walker, uint64_t page, uint64_t entry,
+			  struct page_entries *entries)
+{
+	/* Below its frame number, a huge entry has more flags. */
+	uint64_t frame = frame_of(walker, entry);
+
+	return vec_push(entries, (struct page_entry){ page, frame - frame % TABLE_PAGES, true,
+						      entry >> BIT_WRITABLE & 1 });
+}
+
+static int add_entries(const struct walker *walker, size_t leaf_index, const struct pageset *pages,
+		       struct page_entries *entries)
+{
+	struct walk_leaf *leaf = &walker->program->bss->leaves[leaf_index];
+	const __u64 *copy = walker->program->bss->copies[leaf_index];
+	uint64_t first = leaf->address >> PAGE_SHIFT;
+
+	if (leaf->huge_pages)
+		return leaf->accessed[0] && !leaf->special[0]
+			       ? add_huge_entry(walker, first, copy[0], entries)
+			       : 0;
+	keep_sampled(leaf, pages);
+	for (size_t word = 0; word < TABLE_WORDS; word++) {
+		for (uint64_t bits = leaf->accessed[word] & ~leaf->special[word]; bits;
+		     bits &= bits - 1) {
+			size_t i = word * 64 + __builtin_ctzll(bits);
+			uint64_t frame = frame_of(walker, copy[i]);
+
+			TRY(vec_push(entries, (struct page_entry){ first + i, frame, false,
+								   copy[i] >> BIT_WRITABLE & 1 }));
+		}
+	}
+	return 0;
+}
+
+int walker_read_entries(struct walker *walker, int pagemap, const struct pageset *pages,
+			struct page_entries *entries)
+{
+	struct scope scope = { 0, PAGES_END, pages };
+	int error = 0;
+
+	entries->n = 0;
+	walker->request->keeps_entries = true;
+	while (!error && pages->n && scope.first < scope.end) {
+		error = read_listed(walker, pagemap, &scope, WALK_COPIES);
+		for (size_t i = 0; !error && i < walker->request->leaves; i++)
+			error = add_entries(walker, i, pages, entries);
+	}
+	walker->request->keeps_entries = false;
+	return error;
+}
+
 int walker_survey(struct walker *walker, int pagemap, struct pageset *tables)
 {
 	const struct walk_leaf *leaves = walker->program->bss->leaves;
-	uint64_t end = end_of_user_pages(walker) << PAGE_SHIFT;
+	uint64_t end = walker->end_page << PAGE_SHIFT;
 
 	for (uint64_t next = 0; next < end; next = walker->request->next) {
-		TRY(run(walker, pagemap, WALK_SURVEY, next, end, UNLIMITED));
+		TRY(walker_run(walker, pagemap, WALK_SURVEY, next, end, UNLIMITED));
 		for (size_t i = 0; i < walker->request->leaves; i++)
 			TRY(leaves[i].huge_pages
 				    ? pageset_add_run(tables, leaves[i].address / TABLE_BYTES,
@@ -214,173 +242,4 @@ int walker_survey(struct walker *walker, int pagemap, struct pageset *tables)
 						     leaves[i].resident));
 	}
 	return 0;
-}
-
-/* The kernel hands out an address above 47 bits only on request, and only with five levels. */
-static bool has_five_levels(void)
-{
-	void *high = mmap((void *)(UINT64_C(1) << 52), PAGE_BYTES, PROT_NONE,
-			  MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-	if (high == MAP_FAILED)
-		return false;
-	munmap(high, PAGE_BYTES);
-	return (uintptr_t)high >> 47;
-}
-
-/* AMD's SME and SEV use one of the address bits of an entry to mark it encrypted. */
-static uint64_t encryption_bit(void)
-{
-#ifdef __x86_64__
-	unsigned features, position, unused;
-
-	if (__get_cpuid(0x8000001f, &features, &position, &unused, &unused) && (features & 3) &&
-	    (position & 63) >= 32)
-		return UINT64_C(1) << (position & 63);
-#endif
-	return 0;
-}
-
-static int light_beacon(struct beacon *beacon)
-{
-	uint64_t seed = getpid();
-	volatile char *pages;
-
-	beacon->pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
-	beacon->mapping = mmap(NULL, 2 * TABLE_BYTES, PROT_READ | PROT_WRITE,
-			       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (beacon->pagemap < 0 || beacon->mapping == MAP_FAILED)
-		return fail_errno("cannot read this process's own page map");
-	madvise(beacon->mapping, 2 * TABLE_BYTES, MADV_NOHUGEPAGE);
-	pages = beacon->mapping + (-(uintptr_t)beacon->mapping % TABLE_BYTES);
-	beacon->address = (uintptr_t)pages;
-	for (size_t i = 0; i < 32; i++) {
-		uint64_t page = random_below(&seed, TABLE_ENTRIES);
-
-		pages[page * PAGE_BYTES] = 1;
-		beacon->pattern[page / 64] |= 1ULL << page % 64;
-	}
-	return 0;
-}
-
-/* Returns 1 if the walk from `direct_map` finds the beacon. DAMON or reclaim may have taken some
- * bits. */
-static int try_direct_map(struct walker *walker, const struct beacon *beacon, uint64_t direct_map)
-{
-	const struct walk_leaf *leaf = walker->program->bss->leaves;
-	uint64_t lit = 0, found = 0, strays = 0;
-
-	walker->request->direct_map = direct_map;
-	TRY(run(walker, beacon->pagemap, WALK_RANGE, beacon->address, beacon->address + PAGE_BYTES,
-		UNLIMITED));
-	for (size_t i = 0; i < TABLE_WORDS; i++) {
-		lit += __builtin_popcountll(beacon->pattern[i]);
-		found += __builtin_popcountll(leaf->accessed[i]);
-		strays |= leaf->accessed[i] & ~beacon->pattern[i];
-	}
-	return walker->request->leaves == 1 && !leaf->huge_pages && !strays && found > lit / 2;
-}
-
-/* Where the kernel keeps the direct map's address; 0 if it does not say. */
-static uint64_t find_direct_map_variable(void)
-{
-	FILE *symbols = fopen("/proc/kallsyms", "re");
-	uint64_t address = 0;
-	char line[1024];
-
-	while (symbols && !address && fgets(line, sizeof(line), symbols))
-		if (strstr(line, " page_offset_base\n"))
-			address = strtoull(line, NULL, 16);
-	if (symbols)
-		fclose(symbols);
-	return address;
-}
-
-/* The direct map starts on a 1 GiB boundary, and the top table lies within it. */
-static int find_direct_map(struct walker *walker, const struct beacon *beacon)
-{
-	struct walk_request *request = walker->request;
-	uint64_t highest;
-	int found;
-
-	found = run(walker, beacon->pagemap, WALK_RANGE, 0, 0, UNLIMITED);
-	request->direct_map_variable = 0;
-	if (found == -ESRCH || (!found && (int64_t)request->root >= 0))
-		return fail(EPERM, "eBPF cannot read kernel memory here, as under lockdown; use "
-				   "the kernel module");
-	TRY(found);
-	found = request->direct_map ? try_direct_map(walker, beacon, request->direct_map) : 0;
-	highest = request->root & ~(GIB - 1);
-	for (uint64_t below = 0; !found && below < PHYSICAL_MAX; below += GIB)
-		found = try_direct_map(walker, beacon, highest - below);
-	if (!found)
-		return fail(
-			ENOTSUP,
-			"eBPF cannot find the page tables on this kernel; use the kernel module");
-	return MIN(found, 0);
-}
-
-static int calibrate(struct walker *walker)
-{
-	struct beacon beacon = { 0 };
-	int error;
-
-	walker->request = &walker->program->bss->request;
-	walker->request->top_shift = has_five_levels() ? 48 : 39;
-	walker->request->frame_mask = FRAME_MASK & ~encryption_bit();
-	walker->request->direct_map_variable = find_direct_map_variable();
-	error = light_beacon(&beacon);
-	if (!error)
-		error = find_direct_map(walker, &beacon);
-	if (beacon.mapping != MAP_FAILED)
-		munmap(beacon.mapping, 2 * TABLE_BYTES);
-	close_if_open(&beacon.pagemap);
-	return error;
-}
-
-static int load(struct walker *walker)
-{
-#ifndef __x86_64__
-	return fail(ENOTSUP,
-		    "the eBPF backend supports only x86-64 CPUs; on arm64, load the kernel module");
-#endif
-	if (access(BTF_PATH, F_OK) < 0)
-		return fail(ENOTSUP, "this kernel has no BTF (" BTF_PATH
-				     "), which eBPF needs; boot one built with "
-				     "CONFIG_DEBUG_INFO_BTF, or load the kernel module");
-	if (!getenv("PAGETRAIL_BPF_LOG"))
-		libbpf_set_print(NULL);
-
-	walker->program = walk_bpf__open_and_load();
-	if (walker->program)
-		return calibrate(walker);
-	if (errno == EPERM)
-		return fail(EPERM, "no permission to load eBPF, which needs root or CAP_BPF and "
-				   "CAP_PERFMON; run pagetrail with sudo");
-	return fail(ENOTSUP,
-		    "the kernel refuses the eBPF program (%s); it needs Linux 6.1 or later, and "
-		    "PAGETRAIL_BPF_LOG=1 shows why",
-		    strerror(errno));
-}
-
-int walker_open(struct walker **walker)
-{
-	int error;
-
-	*walker = calloc(1, sizeof(**walker));
-	if (!*walker)
-		return fail_memory();
-	error = load(*walker);
-	if (error < 0) {
-		walker_close(*walker);
-		*walker = NULL;
-	}
-	return error;
-}
-
-void walker_close(struct walker *walker)
-{
-	if (walker)
-		walk_bpf__destroy(walker->program);
-	free(walker);
 }

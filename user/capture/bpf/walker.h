@@ -6,6 +6,21 @@
 
 struct walker;
 
+/* An entry whose accessed bit is set. A huge one is given by its first page and frame. */
+struct page_entry {
+	uint64_t page, frame;
+	bool is_huge, is_writable;
+};
+
+struct page_entries {
+	VEC_MEMBERS(struct page_entry);
+};
+
+static inline uint64_t entry_pages(const struct page_entry *entry)
+{
+	return entry->is_huge ? TABLE_PAGES : 1;
+}
+
 int walker_open(struct walker **walker);
 void walker_close(struct walker *walker);
 /*
@@ -17,6 +32,9 @@ int walker_read_some(struct walker *walker, int pagemap, struct scope *scope, ui
 /* Adds all of the tables that cover the pages [first, end), less any that the reading has. */
 int walker_read(struct walker *walker, int pagemap, uint64_t first, uint64_t end,
 		struct reading *reading);
+/* Replaces `entries` with those of `pages` that are accessed and not special, in order. */
+int walker_read_entries(struct walker *walker, int pagemap, const struct pageset *pages,
+			struct page_entries *entries);
 int walker_survey(struct walker *walker, int pagemap, struct pageset *tables);
 
 #endif
