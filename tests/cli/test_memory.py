@@ -96,7 +96,9 @@ class Memory(Case):
         summary = self.call("record", *flags, "-o", "sad", "--", "sh", "-c", script).stderr
         for name in ("sad", "full"):
             size = sum(path.stat().st_size for path in (self.directory / name).glob("*.ptrail"))
-            self.assertAlmostEqual(float(re.search(rf"to {name} \((.*) KiB", summary)[1]), size / 1024, delta=0.6)
+            self.assertAlmostEqual(
+                float(re.search(rf"to {name} \((.*) KiB", summary)[1]), size / 1024, delta=0.6
+            )
         self.assertIn("first toucher", self.call("sim", "sad", "--per-process").stderr)
         report = self.json("report", "full")
         self.assertLess(max(need["pages"] for need in report["memory_needed"]), 1024 + 800)
@@ -126,6 +128,27 @@ class Memory(Case):
         report = self.report(target.pid)
         self.assertIn("too short to judge", report["warnings"][0])
         self.assertGreater(report["limit"]["with_swap"], 16384)
+
+    def test_the_file_of_a_launched_command_was_not_resident_before(self):
+        """It goes through 64 MiB once. An attach in the middle cannot know that the rest is new."""
+        command = f'(echo; sleep 9) | "{WORKLOAD}" once kind=file path=data fresh=1 pages=16384 rate=8000'
+        self.call(
+            "record",
+            "-i",
+            "100ms",
+            "-d",
+            "2s",
+            "-o",
+            "trace",
+            "--",
+            "sh",
+            "-c",
+            f"exec timeout 3 sh -c '{command}'",
+        )
+        limit = self.json("report", "trace")["limit"]
+        self.assertFalse(limit["too_short"])
+        self.assertLess(limit["with_swap"], 8192)
+        self.assertTrue(self.json("report", "trace", "--start", "1s")["limit"]["too_short"])
 
     def test_huge_pages_get_a_warning(self):
         target = self.start_workload("loop", "kind=thp", "pages=16384", "hot=32", "stride=512")

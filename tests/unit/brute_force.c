@@ -5,7 +5,7 @@
 
 struct frame {
 	uint64_t page, last, next;
-	bool dirty, used;
+	bool dirty, used, referenced;
 };
 
 /* frames[0] is the next victim, except under OPT. */
@@ -80,8 +80,74 @@ static uint64_t *next_uses(const struct string *string)
 	return next;
 }
 
-struct outcome brute_force(const struct string *string, const struct policy *policy,
-			   struct setting setting)
+/* The rules of docs/simulation.md, with one such memory for each of the two queues. */
+struct two_lists {
+	struct memory inactive, active;
+	struct map evicted_at;
+	uint64_t age, faults, ages_until;
+	double owed;
+};
+
+static void reclaim_one_step(struct two_lists *lists)
+{
+	struct memory *inactive = &lists->inactive, *active = &lists->active;
+	struct frame oldest;
+
+	if (inactive->count < active->count || lists->faults < lists->ages_until) {
+		lists->owed += (double)active->count / (double)MAX(inactive->count, 1);
+		lists->owed = MIN(lists->owed, (double)active->count);
+	}
+	while (lists->owed >= 1) {
+		lists->owed--;
+		inactive->frames[inactive->count] = take(active, 0);
+		inactive->frames[inactive->count++].used = false;
+	}
+	oldest = inactive->frames[0];
+	inactive->frames[0].used = false;
+	inactive->frames[0].referenced = true;
+	if (!oldest.used) {
+		assert_ok(map_set(&lists->evicted_at, oldest.page, ++lists->age));
+		evict(inactive, 0);
+	} else if (oldest.referenced) {
+		active->frames[active->count++] = take(inactive, 0);
+		lists->age++;
+	} else {
+		move_to_end(inactive, 0);
+	}
+}
+
+static struct outcome brute_force_linux(const struct string *string, uint64_t size)
+{
+	static struct two_lists lists;
+
+	memset(&lists, 0, sizeof(lists));
+	for (size_t i = 0; i < string->list.pages.n; i++) {
+		uint64_t page = string->list.pages.v[i],
+			 evicted_at = map_get(&lists.evicted_at, page);
+		struct memory *home = find(&lists.active, page) < lists.active.count
+					      ? &lists.active
+					      : &lists.inactive;
+
+		if (find(home, page) == home->count) {
+			lists.faults++;
+			while (lists.inactive.count + lists.active.count == size)
+				reclaim_one_step(&lists);
+			if (evicted_at && lists.age - evicted_at <= lists.active.count) {
+				home = &lists.active;
+				lists.age++;
+				lists.ages_until = lists.faults + 32;
+			}
+			home->frames[home->count++] = (struct frame){ .page = page };
+		}
+		home->frames[find(home, page)].used = true;
+		home->frames[find(home, page)].dirty |= string->list.writes.v[i];
+	}
+	map_free(&lists.evicted_at);
+	return (struct outcome){ lists.faults, lists.inactive.outcome.writebacks };
+}
+
+static struct outcome brute_force_one_list(const struct string *string, const struct policy *policy,
+					   struct setting setting)
 {
 	static struct memory memory;
 	uint64_t *next = next_uses(string), size = MAX(setting.size, 1), last_fault = 0;
@@ -121,4 +187,11 @@ struct outcome brute_force(const struct string *string, const struct policy *pol
 	memory.outcome.mean_pages = area / (double)string->list.pages.n;
 	memory.outcome.space_time = area + setting.fault_time * at_faults;
 	return memory.outcome;
+}
+
+struct outcome brute_force(const struct string *string, const struct policy *policy,
+			   struct setting setting)
+{
+	return policy == &policy_linux ? brute_force_linux(string, MAX(setting.size, 1))
+				       : brute_force_one_list(string, policy, setting);
 }

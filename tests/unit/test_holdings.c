@@ -332,6 +332,8 @@ static void a_freed_page_leaves_memory(void **state)
 		for (uint64_t size = 1; size < 50; size += 3) {
 			assert_int_equal(faults_of(&file, &policy_lru, size),
 					 faults_by_list(&file, size, true));
+			assert_true(faults_of(&file, &policy_linux, size) >=
+				    faults_of(&file, &policy_opt, size));
 			assert_int_equal(faults_of(&file, &policy_fifo, size),
 					 faults_by_list(&file, size, false));
 			assert_int_equal(

@@ -54,10 +54,10 @@ redis() {
 sqlite() {
 	{
 		echo 'PRAGMA mmap_size = 100000000;'
-		for _ in $(seq 400); do
-			echo 'WITH RECURSIVE n(i, k) AS (SELECT 1, 1 UNION ALL SELECT i + 1,
-				CAST(7000 * pow(abs(random()) / 9.223372036854775807e18, 4) AS INTEGER) FROM n WHERE i < 75)
-				SELECT sum(length(note)) FROM n CROSS JOIN t ON id = k;'
+		for query in $(seq 480); do
+			echo "WITH RECURSIVE n(i, x) AS (SELECT 1, $query * 1103515245 % 2147483647 UNION ALL
+				SELECT i + 1, x * 48271 % 2147483647 FROM n WHERE i < 75)
+				SELECT sum(length(note)) FROM n CROSS JOIN t ON id = CAST(8192 * pow(x / 2147483647.0, 4) AS INTEGER);"
 			usleep 10000
 		done
 	} | "$@" /disk/sqlite3 -readonly /disk/db
@@ -96,8 +96,11 @@ compare() {
 	unlimited=$(run_limited "$1" max max 0)
 	cells=''
 	for mib in 12 18 24; do
-		ours=$(($(pagetrail sim $trace --sizes ${mib}MiB --json | member faults) - first))
-		cells="$cells $ours, $(run_limited "$1" ${mib}M max "$unlimited") |"
+		for policy in lru linux; do
+			faults=$(pagetrail sim $trace --policy $policy --sizes ${mib}MiB --json 2>/dev/null | member faults)
+			cells="$cells $((faults - first)),"
+		done
+		cells="$cells $(run_limited "$1" ${mib}M max "$unlimited") |"
 	done
 	allowed=$(awk -F'[:,]' -v rate=$rate '/"observed_ns"/ { print int($2 / 1e9 * rate); exit }' /tmp/report)
 	echo "| $1 |$cells $allowed | $(try_limit "$1" with_swap max) | $(try_limit "$1" without_swap 0) |"
@@ -109,14 +112,14 @@ insmod "$MODULE"
 cp /bin/redis-server /bin/sqlite3 /lib/x86_64-linux-gnu/* /disk
 export LD_LIBRARY_PATH=/disk
 sqlite3 /disk/db "CREATE TABLE t(id INTEGER PRIMARY KEY, note TEXT);
-	WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 7000)
+	WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 8192)
 	INSERT INTO t SELECT i, printf('%03000d', i) FROM n"
 sync
 echo 0 >/proc/sys/vm/page-cluster
 echo 0 >/sys/block/ram1/queue/read_ahead_kb
 echo 1 >/proc/sys/kernel/printk
 echo "Linux $(uname -r). The limits are for $rate refaults a second."
-echo "| Workload | Refaults at 12 MiB: ours, the kernel's | 18 MiB | 24 MiB | Allowed |" \
+echo "| Workload | Refaults at 12 MiB: lru, linux, the kernel's | 18 MiB | 24 MiB | Allowed |" \
 	"With swap: refaults at the limit, and at 1/1.15 of it | Without swap |"
 for workload in ${workloads:-skewed scan segment redis sqlite}; do
 	compare "$workload"

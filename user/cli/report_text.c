@@ -225,7 +225,7 @@ static void print_processes(const struct screen *screen)
 	heading(screen, count_in(screen->report, "process_count") > ROWS_SHOWN
 				? "Processes, the largest"
 				: "Processes");
-	table_row(&table, "pid\tname\ttouched\tmean set\tpeak set\tresident");
+	table_row(&table, "pid\tname\ttouched first\tmean set\tpeak set\tresident");
 	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
 		const json_t *row = json_array_get(rows, i);
 

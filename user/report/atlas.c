@@ -223,6 +223,10 @@ static int add_page(struct atlas *atlas, uint64_t key, uint64_t time_ns)
 
 		atlas->processes.v[number - 1].pages++;
 		atlas->old_pages += is_old;
+		if (is_object && space_page_kind(space, page_number) == PAGETRAIL_FILE) {
+			atlas->reused_file_pages += is_old;
+			page.is_new_file_page = !is_old;
+		}
 		atlas->late_old_pages +=
 			is_old && !atlas->is_attach && time_ns > atlas->late_from_ns;
 	}
@@ -242,8 +246,11 @@ static int add_page(struct atlas *atlas, uint64_t key, uint64_t time_ns)
 
 int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch)
 {
+	const struct pagetrail_snapshot *snapshot = batch->snapshot;
+	bool is_launch = atlas->header->was_launched && snapshot && !snapshot->index;
+
 	atlas->is_attach =
-		!atlas->snapshots || (batch->snapshot && batch->snapshot->flags & PAGETRAIL_GAP);
+		(!atlas->snapshots && !is_launch) || (snapshot && snapshot->flags & PAGETRAIL_GAP);
 	for (size_t i = 0; i < batch->process_count; i++)
 		TRY(note_process(atlas, &batch->processes[i], atlas->is_attach));
 	atlas->ids.n = 0;
@@ -255,7 +262,8 @@ int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch)
 			TRY(add_page(atlas, batch->pages[i], batch->time_ns));
 		/* A re-blocked snapshot repeats pages. */
 		page = &atlas->pages.v[atlas->ids.v[i] - 1];
-		page->touches += page->seen_at != batch->tick + 1;
+		if (page->seen_at != batch->tick + 1 && ++page->touches == 2)
+			atlas->reused_file_pages += page->is_new_file_page;
 		page->seen_at = batch->tick + 1;
 	}
 	atlas->snapshots++;

@@ -41,6 +41,7 @@ struct atlas_page {
 	uint64_t seen_at;      /* one more than the tick of the last snapshot to touch it */
 	uint64_t file_page;    /* in a mapping of a file */
 	uint32_t area, binary; /* the binary's index plus one, or 0 */
+	bool is_new_file_page;
 };
 
 /* Start from a zeroed structure with the first two members set. */
@@ -49,7 +50,8 @@ struct atlas {
 	uint64_t late_from_ns;
 	/* Touched pages that were resident at the start, and those that were first touched late. */
 	uint64_t old_pages, late_old_pages;
-	struct map old_segments; /* of shared memory, likewise */
+	uint64_t reused_file_pages; /* old, or touched in two snapshots; no other can refault */
+	struct map old_segments;    /* of shared memory, likewise */
 	uint64_t snapshots;
 	bool is_attach;		      /* the latest snapshot is the first, or follows a gap */
 	VEC(struct atlas_page) pages; /* in order of key, once sealed */

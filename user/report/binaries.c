@@ -167,7 +167,9 @@ int describe_binaries(const struct atlas *atlas, const struct table_options *opt
 				       .options = options,
 				       .one_in = atlas->header->sample };
 
-		error = study_binary(&study, rows);
+		/* A sample that missed a binary says nothing of it. */
+		if (study.one_in == 1 || study.binary->touches.count)
+			error = study_binary(&study, rows);
 		symbols_free(&study.symbols);
 		free(study.parts.v);
 		free(study.order.v);

@@ -21,7 +21,7 @@
 struct limit {
 	double rate;
 	double peak, unevictable, files;
-	double needed;	  /* under LRU, where any page can leave */
+	double needed;	  /* where any page can leave */
 	double late_rate; /* of first touches of pages that were there before */
 	bool is_too_short;
 };
@@ -37,6 +37,38 @@ static double scale_up(const struct provenance *trace, uint64_t pages)
 {
 	return (double)(pages * trace->header.sample) +
 	       sample_margin(trace->header.sample, (double)pages);
+}
+
+/*
+ * Linux refaults more than LRU where memory is nearly enough. So its model is run at these
+ * multiples of LRU's size, and the first that does as well as was asked counts.
+ */
+static int allow_for_linux(const struct limit_inputs *inputs, double refaults, struct limit *limit)
+{
+	static const double steps[] = { 1, 1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.5, 2 };
+	struct simulation model = { .threads = inputs->threads };
+	double old_pages = (double)(inputs->atlas->old_pages * inputs->simulation->scale);
+	int error = 0;
+
+	for (size_t i = 0;
+	     !error && i < ARRAY_SIZE(steps) && steps[i] * limit->needed < limit->peak; i++)
+		error = simulation_add(
+			&model, &policy_linux,
+			(struct setting){
+				.size = (uint64_t)ceil(steps[i] * MAX(limit->needed, 1)) });
+	if (!error && model.results.n)
+		error = simulation_run_trace(&model, inputs->trace);
+	limit->needed = limit->peak;
+	vec_for_each(result, &model.results) {
+		double size = (double)result->setting.size;
+
+		if ((double)subtract_or_zero(result->outcome.faults, model.pages) +
+			    MAX(old_pages - size, 0) <=
+		    refaults)
+			limit->needed = MIN(limit->needed, size);
+	}
+	simulation_free(&model);
+	return error;
 }
 
 static struct limit work_out(const struct simulation *simulation, const struct atlas *atlas,
@@ -59,6 +91,8 @@ static struct limit work_out(const struct simulation *simulation, const struct a
 			     limit.late_rate > rate;
 	if (limit.is_too_short)
 		limit.needed = limit.peak;
+	else if (!header_is_thinned(&trace->header))
+		limit.files = MIN(limit.files, scale_up(trace, atlas->reused_file_pages));
 	return limit;
 }
 
@@ -152,10 +186,10 @@ static void add_warnings(const struct provenance *trace, const struct limit *lim
 			    show_pages((double)unseen_cache(totals)).text);
 }
 
-int limit_describe(const struct simulation *simulation, const struct atlas *atlas,
-		   const struct doubles *rates, json_t *report)
+int limit_describe(const struct limit_inputs *inputs, json_t *report)
 {
-	const struct provenance *trace = &simulation->trace;
+	const struct provenance *trace = &inputs->simulation->trace;
+	const struct doubles *rates = inputs->rates;
 	bool is_known = trace->header.counts_once && trace->header.has_residency &&
 			trace->totals.peak_resident;
 	struct limit limit;
@@ -164,7 +198,9 @@ int limit_describe(const struct simulation *simulation, const struct atlas *atla
 		TRY(json_put(report, "limit", json_null()));
 		return json_put(report, "memory", json_null());
 	}
-	limit = work_out(simulation, atlas, rates->n ? rates->v[0] : DEFAULT_RATE);
+	limit = work_out(inputs->simulation, inputs->atlas, rates->n ? rates->v[0] : DEFAULT_RATE);
+	TRY(allow_for_linux(
+		inputs, limit.rate * (double)totals_observed_ns(&trace->totals) / SECOND, &limit));
 	add_warnings(trace, &limit, report);
 	TRY(json_put(report, "limit", describe_limit(trace, &limit)));
 	return json_put(report, "memory", describe_memory(trace));

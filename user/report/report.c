@@ -157,7 +157,9 @@ static int add_notes(struct builder *builder, const struct report_options *optio
 	if (builder->windows.pages_missing)
 		TRY(json_add(warnings, json_string("part of the trace is left out, so a page may "
 						   "have been touched though it does not appear")));
-	TRY(limit_describe(&builder->simulation, &builder->atlas, &options->fault_rates,
+	TRY(limit_describe(&(struct limit_inputs){ builder->trace, &builder->simulation,
+						   &builder->atlas, &options->fault_rates,
+						   options->threads },
 			   builder->report));
 	return json_array_extend(notes, warnings) < 0 || json_array_extend(notes, remarks) < 0
 		       ? fail_memory()

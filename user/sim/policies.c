@@ -3,8 +3,8 @@
 #include <strings.h>
 
 const struct policy *const policies[] = {
-	&policy_lru,  &policy_opt, &policy_fifo, &policy_clock, &policy_clock0,
-	&policy_segq, &policy_ws,  &policy_sws,	 &policy_pff,	NULL,
+	&policy_lru,   &policy_opt, &policy_fifo, &policy_clock, &policy_clock0, &policy_segq,
+	&policy_linux, &policy_ws,  &policy_sws,  &policy_pff,	 NULL,
 };
 
 int policy_find(const char *name, const struct policy **policy)

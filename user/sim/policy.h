@@ -48,7 +48,7 @@ struct policy {
 };
 
 extern const struct policy policy_lru, policy_opt, policy_fifo, policy_clock, policy_clock0,
-	policy_segq, policy_ws, policy_sws, policy_pff;
+	policy_segq, policy_linux, policy_ws, policy_sws, policy_pff;
 /* Ends with NULL. */
 extern const struct policy *const policies[];
 

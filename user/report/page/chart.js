@@ -136,7 +136,9 @@ function faultChart() {
   const rates =
       [...curves.lru, ...curves.opt].map(point => point.rate).concat(need.fault_rate).filter(Boolean);
   const low = Math.min(...rates, inNs ? 1 : 1e-4) / 2, high = Math.max(...rates, low * 10) * 1.5;
-  const x = logScale(sizes[0], Math.max(sizes[sizes.length - 1], sizes[0] * 2), 2, showPages);
+  // The curve lets any page leave, as a host with swap does.
+  const at = report.limit?.with_swap ?? need.pages, name = report.limit ? "limit with swap" : "needed";
+  const x = logScale(sizes[0], Math.max(sizes[sizes.length - 1], sizes[0] * 2, at), 2, showPages);
   const y = logScale(
       low, high, 10,
       value => value.toLocaleString("en-US", {notation: "compact", maximumSignificantDigits: 3}));
@@ -144,6 +146,5 @@ function faultChart() {
     line(curves.lru, `LRU (${curves.lru_accuracy})`, "s0"),
     line(curves.opt, `OPT (${curves.opt_accuracy})`, "s1")
   ];
-  return lineChart(
-      x, y, lines, curves.reliable_from, {at: need.pages, name: `needed: ${showPages(need.pages)}`});
+  return lineChart(x, y, lines, curves.reliable_from, {at, name: `${name}: ${showPages(at)}`});
 }

@@ -41,6 +41,7 @@ function paintBand(band) {
 
 /** @param {Band} band */
 function bandLabel(band) {
+  if (band.name === "/dev/zero (deleted)") return "[shared memory]";
   return band.name.split("/").pop() || band.name || band.rows[0][0];
 }
 

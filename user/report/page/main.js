@@ -178,7 +178,7 @@ function processCard() {
       card(
           "Processes",
           longTable(
-              "nrrrrr", ["name", "pid", "touched", "mean working set", "peak", "peak resident"], rows,
+              "nrrrrr", ["name", "pid", "touched first", "mean working set", "peak", "peak resident"], rows,
               report.process_count)) :
       null;
 }
