@@ -50,10 +50,12 @@ static inline bool cpu_marks_tables(void)
 /*
  * With AMD's broadcast invalidation (6.15), a busy address space gets a global
  * ASID. A CPU then keeps its entries after leaving it, and does not check its
- * generation on returning.
+ * generation on returning. mm_global_asid() is hidden from modules.
  */
 #ifdef CONFIG_BROADCAST_TLB_FLUSH
-#define tlb_ignores_generations(mm) mm_global_asid(mm)
+#define tlb_ignores_generations(mm)           \
+	(boot_cpu_has(X86_FEATURE_INVLPGB) && \
+	 READ_ONCE((mm)->context.global_asid))
 #else
 #define tlb_ignores_generations(mm) false
 #endif

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Testing listed pages alone, at a cost that does not depend on the others. */
-#include <linux/mmap_lock.h>
+#include <linux/mm.h>
 
 #include "entry.h"
 #include "sample.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The walk over a range of addresses. The kernel's own walker is not exported.
  */
-#include <linux/mmap_lock.h>
+#include <linux/mm.h>
 
 #include "entry.h"
 #include "marks.h"
