@@ -159,11 +159,12 @@ static int flush(struct job *job, struct page_range held)
 		job->slice->effort.bits += held.end - held.first;
 		return flush_by_range(clearing, held, true);
 	}
-	if (clearing->needs_flush && job->session->overlap_failed &&
-	    can_advise(clearing, &job->bpf->kernel) && job->slice->scope.sample)
-		return flush_by_anchors(job);
-	if (clearing->needs_flush && job->slice->next < PAGES_END && !job->session->overlap_failed)
+	if (clearing->needs_flush && !job->session->overlap_failed)
 		job->session->overlap_failed = !flush_by_overlap(clearing);
+	/* The neighbours of a sample's pages are still young. */
+	if (clearing->needs_flush && job->slice->scope.sample &&
+	    can_advise(clearing, &job->bpf->kernel))
+		return flush_by_anchors(job);
 	return 0;
 }
 
