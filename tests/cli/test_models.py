@@ -152,12 +152,13 @@ class Replay(Case):
         time.sleep(0.5)
         self.call("record", "-p", server.pid, "-i", "100ms", "-d", "10s", "-o", "redis")
         load.kill()
-        replay = self.start(UNSANITIZED, "replay", "redis")
+        # Snapshots at the bursts' own period could hold two bursts and then none, so take ten to each.
+        replay = self.start(UNSANITIZED, "replay", "redis", "--speed", "0.5")
         self.assertIn(b"replaying", replay.stderr.readline())
-        self.call("record", "-p", replay.pid, "-i", "100ms", "-o", "replayed")
+        self.call("record", "-p", replay.pid, "-i", "20ms", "-o", "replayed")
         curves = [
-            self.json("sim", name, "--policy", "ws", "--windows", "100ms,500ms,1s,2s")
-            for name in ("redis", "replayed")
+            self.json("sim", name, "--policy", "ws", "--windows", windows)
+            for name, windows in (("redis", "100ms,500ms,1s,2s"), ("replayed", "200ms,1s,2s,4s"))
         ]
         errors = [made["mean_size"] / real["mean_size"] - 1 for real, made in zip(*curves)]
         print("errors", *(f"{error:+.1%}" for error in errors), end=" ", flush=True)
