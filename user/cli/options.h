@@ -40,6 +40,10 @@ int option_threads(const char *text, void *target);  /* unsigned */
 int option_order(const char *text, void *target);    /* enum order */
 int option_sample(const char *text, void *target);   /* uint64_t */
 int option_pid(const char *text, void *target);	     /* uint32_t */
+int option_start(const char *text, void *target);    /* struct pagetrail_options */
+int option_end(const char *text, void *target);	     /* struct pagetrail_options */
+
+extern const char start_help[];
 
 #define OPTION(type, member, name, letter, value, parse, help)           \
 	{                                                                \

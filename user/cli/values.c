@@ -95,32 +95,6 @@ static int parse_page_size(const char *text, void *target)
 		       : fail(EINVAL, "it must be a power of two, up to 1GiB");
 }
 
-static int check_span(const struct pagetrail_options *options)
-{
-	if ((options->end_ns && options->start_ns >= options->end_ns) ||
-	    (options->end_tick && options->start_tick >= options->end_tick))
-		return fail(EINVAL, "--start must come before --end");
-	return 0;
-}
-
-static int parse_start(const char *text, void *target)
-{
-	struct pagetrail_options *options = target;
-
-	TRY(is_bare_number(text) ? option_count(text, &options->start_tick)
-				 : parse_duration(text, &options->start_ns));
-	return check_span(options);
-}
-
-static int parse_end(const char *text, void *target)
-{
-	struct pagetrail_options *options = target;
-
-	TRY(is_bare_number(text) ? option_positive(text, &options->end_tick)
-				 : option_duration(text, &options->end_ns));
-	return check_span(options);
-}
-
 static int parse_per_process(const char *text, void *target)
 {
 	*(bool *)target = false;
@@ -135,10 +109,8 @@ const struct option_spec trace_options[] = {
 		     "din, lackey, ucsd or perf"),
 	TRACE_OPTION(page_size, "page-size", 0, "SIZE", parse_page_size,
 		     "re-block to pages of this size"),
-	{ "start", 0, "WHEN", parse_start, 0,
-	  "start at this time into the recording (90s), or after this many references of an "
-	  "import" },
-	{ "end", 0, "WHEN", parse_end, 0, "end there" },
+	{ "start", 0, "WHEN", option_start, 0, start_help },
+	{ "end", 0, "WHEN", option_end, 0, "end there" },
 	TRACE_OPTION(pid, "pid", 0, "PID", option_pid, "keep only this process"),
 	TRACE_OPTION(count_once, "per-process", 0, NULL, parse_per_process,
 		     "count a shared page once in each process, and free none, as a version 1 "
