@@ -66,6 +66,11 @@ int run_family(void)
 				: map_object(fd, bytes,
 					     is("by", "private-file") ? MAP_PRIVATE : MAP_SHARED);
 	}
+	if (child && number("moved", 0)) {
+		memory = mremap((void *)memory, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED,
+				map_anonymous(bytes));
+		require(memory != MAP_FAILED, "mremap");
+	}
 	for (double start = seconds();; usleep(50000)) {
 		for (size_t i = 0; i < pages; i++)
 			(void)memory[i * PAGE];

@@ -178,6 +178,11 @@ struct pagetrail_trace *open_trace(void)
 	return trace;
 }
 
+pid_t pid_of(const struct pagetrail_batch *batch, uint64_t key)
+{
+	return (pid_t)batch_process(batch, PAGETRAIL_SPACE(key))->space->pid;
+}
+
 uint64_t info_figure(const char *member)
 {
 	char path[512], key[64];

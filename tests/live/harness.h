@@ -62,6 +62,8 @@ void finish_well(struct child *child);
 void tell(struct child *child);
 void pause_ms(unsigned milliseconds);
 struct pagetrail_trace *open_trace(void);
+/* The process that touched a page of the batch. */
+pid_t pid_of(const struct pagetrail_batch *batch, uint64_t key);
 /* A number that `info --json` gives for the trace. */
 uint64_t info_figure(const char *member);
 const struct seen *read_trace(uint64_t first_page, struct pattern pattern);
@@ -78,5 +80,9 @@ uint64_t read_figure(const char *path, const char *key);
 int stop_children(void **state);
 
 #define live_test(name) cmocka_unit_test_teardown(name, stop_children)
+/* The program's argument, if it has one, is a pattern for the names of the tests to run. */
+#define run_live_tests(tests, argc, argv)                      \
+	(cmocka_set_test_filter((argc) > 1 ? (argv)[1] : "*"), \
+	 cmocka_run_group_tests(tests, NULL, NULL))
 
 #endif

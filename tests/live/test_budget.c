@@ -146,7 +146,5 @@ int main(int argc, char **argv)
 		live_test(a_stretched_interval_keeps_what_ends_within_it),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

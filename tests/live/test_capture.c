@@ -325,7 +325,5 @@ int main(int argc, char **argv)
 		live_test(churn_under_fast_harvests_corrupts_nothing),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

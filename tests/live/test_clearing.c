@@ -116,6 +116,34 @@ static void a_process_with_a_device_is_never_flushed_through_clear_refs(void **s
 	assert_true(backend_is("kmod") || read_trace(0, (struct pattern){ 1, 1, 1, 1 })->unflushed);
 }
 
+/* Locked pages leave eBPF only the flush by overlap, which needs two CPUs at once. */
+static void a_flush_on_a_saturated_host_works_or_is_declared(void **state)
+{
+	struct child *target = start_workload("loop kind=locked pages=1024 hot=16");
+	const struct pagetrail_batch *batch;
+	struct pagetrail_trace *trace;
+	size_t flushed = 0, snapshots = 0;
+
+	if (bits_are_stolen())
+		skip_because("DAMON is running, and takes bits without a flush");
+	for (int i = 0; i < 4; i++)
+		start("while :; do :; done");
+	finish_well(start_recorder(target->pid, "-i 300ms -d 4s"));
+	for (trace = open_trace(); pagetrail_next(trace, &batch) > 0; snapshots++) {
+		size_t hot = 0;
+
+		if (batch->snapshot->flags & PAGETRAIL_UNFLUSHED)
+			continue;
+		for (size_t i = 0; i < batch->count; i++)
+			hot += PAGETRAIL_PAGE(batch->pages[i]) - target->first_page < 16;
+		assert_int_equal(hot, 16);
+		flushed++;
+	}
+	pagetrail_close(trace);
+	printf("# %zu of %zu snapshots were flushed\n", flushed, snapshots);
+	assert_true(snapshots > 0);
+}
+
 static void reclaim_during_a_recording_is_declared(void **state)
 {
 	struct child *target, *recorder;
@@ -162,11 +190,10 @@ int main(int argc, char **argv)
 		live_test(new_pages_on_another_cpu_are_cleared),
 		live_test(pages_that_were_inaccessible_for_a_time_are_seen_again),
 		live_test(a_process_with_a_device_is_never_flushed_through_clear_refs),
+		live_test(a_flush_on_a_saturated_host_works_or_is_declared),
 		live_test(reclaim_during_a_recording_is_declared),
 		live_test(no_snapshot_of_a_sweep_over_huge_pages_is_short),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

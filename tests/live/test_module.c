@@ -334,7 +334,5 @@ int main(int argc, char **argv)
 		live_test(auto_prefers_the_module_and_says_so),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

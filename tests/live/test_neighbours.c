@@ -138,7 +138,5 @@ int main(int argc, char **argv)
 				       attach_to_self),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

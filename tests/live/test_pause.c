@@ -147,7 +147,5 @@ int main(int argc, char **argv)
 		live_test(the_deadline_frees_the_target_of_a_stopped_recorder),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

@@ -7,7 +7,10 @@
 #include <inttypes.h>
 #include <signal.h>
 
-#define PAGES 8192
+#define REGION_PAGES 8192
+/* Those of the parent, and then of whichever child it has. */
+#define PAGES (2 * (size_t)REGION_PAGES)
+#define TABLE_PAGES 512
 #define BURSTS 6
 #define INTERVAL_MS 100
 #define MILLISECOND UINT64_C(1000000)
@@ -54,7 +57,7 @@ static void read_log(struct child *target, struct burst *burst)
 	}
 }
 
-static void read_snapshots(uint64_t first_page)
+static void read_snapshots(const struct child *target)
 {
 	uint64_t origin = info_figure("start_unix_ns");
 	struct pagetrail_trace *trace = open_trace();
@@ -69,9 +72,13 @@ static void read_snapshots(uint64_t first_page)
 						CLOCK_SLACK,
 					time + batch->snapshot->cost_ns + CLOCK_SLACK,
 					*batch->snapshot };
-		for (size_t i = 0; i < batch->count; i++)
-			if (PAGETRAIL_PAGE(batch->pages[i]) - first_page < PAGES)
-				next->has[PAGETRAIL_PAGE(batch->pages[i]) - first_page] = true;
+		for (size_t i = 0; i < batch->count; i++) {
+			uint64_t page = PAGETRAIL_PAGE(batch->pages[i]) - target->first_page;
+			bool is_child = pid_of(batch, batch->pages[i]) != target->pid;
+
+			if (page < REGION_PAGES)
+				next->has[page + (is_child ? REGION_PAGES : 0)] = true;
+		}
 	}
 	pagetrail_close(trace);
 }
@@ -93,6 +100,20 @@ static void assert_nothing_is_invented(size_t index)
 	}
 }
 
+/* Another entry's clear can have taken its bit only if that one, of the same folio, was reported.
+ */
+static bool has_alias(size_t page, size_t first, size_t end)
+{
+	size_t other_table = (page + REGION_PAGES) % PAGES / TABLE_PAGES * TABLE_PAGES;
+	bool is_declared = false, is_reported = false;
+
+	for (const struct taken *each = taken + first; each < taken + end; each++) {
+		is_declared |= !!(each->snapshot.flags & PAGETRAIL_UNSEEN_ALIASES);
+		is_reported |= !!memchr(&each->has[other_table], true, TABLE_PAGES);
+	}
+	return is_declared && is_reported;
+}
+
 /* Returns whether some snapshot in [first, end) has the page, or says that it could lack it. */
 static bool is_accounted_for(size_t page, uint64_t touched_ns, size_t first, size_t end)
 {
@@ -101,21 +122,22 @@ static bool is_accounted_for(size_t page, uint64_t touched_ns, size_t first, siz
 		    (each->snapshot.blind_ns && touched_ns >= each->start_ns &&
 		     touched_ns <= each->end_ns))
 			return true;
-	return false;
+	return has_alias(page, first, end);
 }
 
-/* Returns how many touches it judged: none, if the next burst came before a harvest could. */
-static size_t assert_nothing_is_lost(const struct burst *burst)
+/* Counts the parent's and the child's touches that it judges: none, if the next burst came first.
+ */
+static void assert_nothing_is_lost(const struct burst *burst, size_t judged[2])
 {
 	uint64_t next_ns = burst + 1 < bursts + BURSTS ? burst[1].start_ns : UINT64_MAX;
-	size_t first = 0, end, judged = 0, lost = 0, unclearable = 0, example = 0;
+	size_t first = 0, end, lost = 0, unclearable = 0, example = 0;
 
 	while (first < taken_count && taken[first].end_ns + INTERVAL_NS / 2 < burst->start_ns)
 		first++;
 	for (end = first; end < taken_count && taken[end].start_ns < burst->end_ns;)
 		end++;
 	if (end == taken_count || taken[end++].end_ns > next_ns)
-		return 0;
+		return;
 	for (size_t i = first; i < end; i++)
 		unclearable = taken[i].snapshot.unclearable > unclearable
 				      ? taken[i].snapshot.unclearable
@@ -123,7 +145,7 @@ static size_t assert_nothing_is_lost(const struct burst *burst)
 	for (size_t page = 0; page < PAGES; page++) {
 		if (!burst->touched_ns[page])
 			continue;
-		judged++;
+		judged[page / REGION_PAGES]++;
 		if (!is_accounted_for(page, burst->touched_ns[page], first, end)) {
 			lost++;
 			example = page;
@@ -132,16 +154,16 @@ static size_t assert_nothing_is_lost(const struct burst *burst)
 	if (lost > unclearable)
 		fail_msg("burst %td lost %zu pages, such as %zu, with %zu unclearable",
 			 burst - bursts, lost, example, unclearable);
-	return judged;
 }
 
 static void run_once(unsigned seed, const char *way)
 {
-	struct child *target = start_workload("shuffle pages=%d seed=%u", PAGES, seed), *recorder;
-	size_t judged = 0;
+	struct child *target = start_workload("shuffle pages=%d seed=%u", REGION_PAGES, seed),
+		     *recorder;
+	size_t judged[2] = { 0 };
 	char flags[128];
 
-	snprintf(flags, sizeof(flags), "-i %dms --no-children --clear %s %s", INTERVAL_MS, way,
+	snprintf(flags, sizeof(flags), "-i %dms --clear %s %s", INTERVAL_MS, way,
 		 seed % 2 ? "" : "--pause");
 	printf("# seed %u: %s\n", seed, flags);
 	pause_ms(200);
@@ -153,12 +175,12 @@ static void run_once(unsigned seed, const char *way)
 	}
 	kill(recorder->pid, SIGINT);
 	finish_well(recorder);
-	read_snapshots(target->first_page);
+	read_snapshots(target);
 	for (size_t i = 0; i < taken_count; i++)
 		assert_nothing_is_invented(i);
 	for (const struct burst *burst = bursts; burst < bursts + BURSTS; burst++)
-		judged += assert_nothing_is_lost(burst);
-	assert_true(judged > 100);
+		assert_nothing_is_lost(burst, judged);
+	assert_true(judged[0] > 100 && judged[1] > 0);
 	stop_children(NULL);
 }
 
@@ -206,7 +228,5 @@ int main(int argc, char **argv)
 		live_test(the_trace_declares_every_difference_with_mglru),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

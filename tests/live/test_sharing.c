@@ -104,6 +104,28 @@ static void a_forked_page_counts_once_until_it_is_copied(void **state)
 	}
 }
 
+/* Each of the four processes reads all of the pages in every interval. */
+static void each_toucher_of_a_forked_page_is_listed_or_that_is_declared(void **state)
+{
+	for (int moved = 0; moved < 2; moved++) {
+		const struct pagetrail_batch *batch;
+		struct pagetrail_trace *trace;
+		size_t undeclared = 0;
+
+		record_family(moved ? "by=fork moved=1" : "by=fork", "-i 600ms -d 2400ms --pause",
+			      true);
+		for (trace = open_trace(); pagetrail_next(trace, &batch) > 0;) {
+			if (batch->snapshot->flags & PAGETRAIL_UNSEEN_ALIASES)
+				continue;
+			undeclared++;
+			for (size_t i = 0; i < batch->process_count; i++)
+				assert_true(batch->processes[i].accessed >= PAGES * 95 / 100);
+		}
+		pagetrail_close(trace);
+		assert_true(moved || undeclared > 0);
+	}
+}
+
 static void a_sample_counts_shared_pages_once_too(void **state)
 {
 	struct counted counted =
@@ -149,12 +171,11 @@ int main(int argc, char **argv)
 		live_test(shared_memory_counts_once_at_any_address),
 		live_test(a_private_mapping_has_the_files_pages_and_its_copies),
 		live_test(a_forked_page_counts_once_until_it_is_copied),
+		live_test(each_toucher_of_a_forked_page_is_listed_or_that_is_declared),
 		live_test(a_sample_counts_shared_pages_once_too),
 		live_test(what_is_unmapped_discarded_or_left_at_exit_is_freed),
 		live_test(shared_memory_outlasts_the_processes_that_touched_it),
 	};
 
-	if (argc > 1)
-		cmocka_set_test_filter(argv[1]);
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return run_live_tests(tests, argc, argv);
 }

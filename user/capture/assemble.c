@@ -2,6 +2,7 @@
 
 #include "base/sort.h"
 #include "capture/census.h"
+#include "capture/new_aliases.h"
 #include "capture/surge.h"
 
 static int add_pages(const struct observation *observation, struct capture *capture)
@@ -66,6 +67,20 @@ static void count_resident(const struct observations *observations, struct captu
 	capture->batch.snapshot.resident = MAX(live, largest);
 }
 
+/* A bit that a round takes from behind another's cursor is missed in the snapshot after, too. */
+static uint32_t alias_flag(struct roster *roster)
+{
+	bool had_unseen = roster->had_unseen_aliases, has_unseen = false;
+
+	if (!roster->backend->clears_in_others)
+		return 0;
+	vec_for_each(each, &roster->observations)
+		has_unseen = has_unseen || (*each)->has_unseen_aliases ||
+			     ((*each)->has_news && has_new_aliases(*each, &roster->observations));
+	roster->had_unseen_aliases = has_unseen;
+	return has_unseen || had_unseen ? PAGETRAIL_UNSEEN_ALIASES : 0;
+}
+
 static int turn_all(struct roster *roster, const struct pagetrail_batch *listed)
 {
 	struct observations *observations = &roster->observations;
@@ -123,6 +138,7 @@ int assemble_snapshot(struct roster *roster, struct meter *meter, bool is_last,
 		if ((*target)->backend)
 			meter_count_target_cpu(meter, *target);
 	count_resident(observations, capture);
+	capture->batch.snapshot.flags |= alias_flag(roster);
 	capture->batch.snapshot.surge = surge_take(roster);
 	capture->batch.snapshot.sample = roster->rule.one_in;
 	listed = held_batch_view(&capture->batch);
@@ -131,5 +147,6 @@ int assemble_snapshot(struct roster *roster, struct meter *meter, bool is_last,
 
 int assemble_nothing(struct roster *roster)
 {
+	alias_flag(roster);
 	return turn_all(roster, NULL);
 }

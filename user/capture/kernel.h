@@ -5,6 +5,7 @@
 #include <stdbool.h>
 
 #define PAGE_FLAGS_PATH "/proc/kpageflags"
+#define PAGE_COUNTS_PATH "/proc/kpagecount"
 #define IDLE_BITMAP_PATH "/sys/kernel/mm/page_idle/bitmap"
 
 struct kernel_facts {

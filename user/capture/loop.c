@@ -265,8 +265,7 @@ static int begin_round_if_due(struct loop *loop, uint64_t *wake_ns)
 	}
 	TRY(roster_discover(&recording->roster));
 	if (recording->roster.backend->clears_in_others && recording->roster.targets.n > 1)
-		vec_for_each(target, &recording->roster.targets)
-			TRY(roster_visit(&recording->roster, *target, true, NULL, NULL));
+		TRY(roster_refresh(&recording->roster, true));
 	round_begin(loop->round, recording->schedule.due_ns, recording->schedule.due_ns - *wake_ns);
 	return 0;
 }

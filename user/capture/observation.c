@@ -79,6 +79,7 @@ int observation_mark_stale(struct observation *observation, const struct maps *m
 {
 	TRY(follow_mappings(observation, maps));
 	replace_space(&observation->settled, maps->space);
+	replace_space(&observation->listed, maps->space);
 	observation->is_baseline = observation->is_partial = true;
 	observation->resident = observation->previous_resident = reading->resident_pages;
 	return pageset_copy(observation->cursor ? &observation->left_set : &observation->stale,
@@ -142,6 +143,8 @@ static int doubt_replaced(const struct observation *observation, struct pageset 
 
 static int follow_special_pages(struct observation *observation, const struct reading *reading)
 {
+	if (!reading->special.n && !observation->stale_special.n && !observation->left_special.n)
+		return 0;
 	TRY(forget_replaced(&observation->stale, &observation->stale_special, reading));
 	TRY(forget_replaced(&observation->left_set, &observation->left_special, reading));
 	TRY(doubt_replaced(observation, &observation->stale, &observation->stale_special, reading));
@@ -197,6 +200,7 @@ int observation_add_slice(struct observation *observation, const struct maps *ma
 	observation->resident = MAX(observation->resident, observation->resident_so_far);
 	observation->whole_pages_so_far += slice->whole_pages;
 	observation->blind_ns = MAX(observation->blind_ns, slice->blind_ns);
+	observation->has_unseen_aliases |= slice->has_unseen_aliases;
 	if (slice->next == PAGES_END)
 		end_harvest(observation, slice);
 	return 0;
@@ -364,6 +368,8 @@ int observation_turn(struct observation *observation, bool keeps_pages)
 {
 	if (keeps_pages)
 		TRY(reading_merge(&observation->next, &observation->current));
+	else
+		replace_space(&observation->listed, observation->space);
 	SWAP(observation->current, observation->next);
 	reading_clear(&observation->next);
 	SWAP(observation->stale, observation->left_set);
@@ -376,7 +382,7 @@ int observation_turn(struct observation *observation, bool keeps_pages)
 	observation->has_news =
 		observation->next_has_news || (keeps_pages && observation->has_news);
 	observation->is_unflushed = observation->next_is_unflushed;
-	observation->gave_up_whole = false;
+	observation->gave_up_whole = observation->has_unseen_aliases = false;
 	observation->cleared_file_bits = 0;
 	observation->took_files = observation->was_harvested = observation->next_has_news = false;
 	observation->armed_bits += (double)observation->cleared_bits;
@@ -395,6 +401,7 @@ void observation_free(struct observation *observation)
 	space_release(observation->space);
 	space_release(observation->latest);
 	space_release(observation->settled);
+	space_release(observation->listed);
 	residency_free(&observation->residency);
 	reading_free(&observation->current);
 	reading_free(&observation->next);

@@ -19,6 +19,7 @@ struct observation {
 	/* These are held. `space` adds to `latest` the ended mappings that have pages waiting. */
 	const struct pagetrail_space *space, *latest;
 	const struct pagetrail_space *settled; /* as it was when its last round ended */
+	const struct pagetrail_space *listed;  /* as its last snapshot had it */
 
 	struct residency residency;
 	struct reading current, next;
@@ -37,6 +38,7 @@ struct observation {
 	bool has_news, next_has_news; /* the two readings hold more than a peek */
 	bool is_unflushed, next_is_unflushed;
 	uint64_t blind_ns;
+	bool has_unseen_aliases; /* by some slice of this round */
 
 	uint64_t resident, resident_so_far, previous_resident;
 	uint64_t whole_pages; /* touched, and cleared only by a whole clear; in the last round */

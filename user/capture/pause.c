@@ -121,8 +121,7 @@ int run_paused(struct pauser *pauser, struct roster *roster, int (*work)(void *c
 
 	pauser->held = false;
 	pauser->stopped_ns = pauser->helper_cpu_ns = 0;
-	vec_for_each(target, &roster->targets)
-		TRY(roster_visit(roster, *target, false, NULL, NULL));
+	TRY(roster_refresh(roster, false));
 	if (!pauser->helper)
 		TRY(start_helper(pauser));
 	roster->helper = pauser->helper;

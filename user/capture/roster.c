@@ -280,6 +280,13 @@ int roster_visit(struct roster *roster, struct target *target, bool is_urgent,
 	return 0;
 }
 
+int roster_refresh(struct roster *roster, bool is_urgent)
+{
+	vec_for_each(target, &roster->targets)
+		TRY(roster_visit(roster, *target, is_urgent, NULL, NULL));
+	return 0;
+}
+
 int roster_thin(struct roster *roster, uint64_t one_in)
 {
 	uint64_t factor = one_in / roster->rule.one_in;

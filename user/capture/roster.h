@@ -22,6 +22,7 @@ struct roster {
 		observations; /* of attached targets, and of those that have since ended */
 	bool is_starting;     /* any failure then ends the recording */
 	bool is_mid_round;    /* an address space that is attached now waits for the next round */
+	bool had_unseen_aliases; /* in the last round */
 	struct reading reading;
 	uint64_t begun;	   /* in clock ticks since boot; 0 until the first discovery is over */
 	uint64_t last_pid; /* the newest in the system when children were last sought */
@@ -39,6 +40,8 @@ void roster_drop_exited(struct roster *roster);
  */
 int roster_visit(struct roster *roster, struct target *target, bool is_urgent,
 		 int (*visit)(void *context, struct target *target), void *context);
+/* Attaches them all, and brings them up to date. */
+int roster_refresh(struct roster *roster, bool is_urgent);
 /* Notes the set bits of a target that needs a baseline as stale. They stay in roster->reading. */
 int roster_mark_stale(struct roster *roster, struct target *target);
 /* Moves to a sparser sample, and drops the other pages from all that has been seen. */

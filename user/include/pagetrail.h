@@ -105,6 +105,8 @@ enum pagetrail_snapshot_flag {
 	/* These were clearing accessed bits on the host too, then or shortly before. */
 	PAGETRAIL_BESIDE_RECLAIM = 256,
 	PAGETRAIL_BESIDE_DAMON = 512,
+	/* A shared page may be listed under only some of the addresses at which it was touched. */
+	PAGETRAIL_UNSEEN_ALIASES = 1024,
 };
 
 enum pagetrail_counters_flag {

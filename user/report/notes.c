@@ -109,6 +109,12 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 			"clearing was blind for up to %s of the time, in which a page touched only "
 			"once could be lost; --pause avoids that",
 			show_percent(ratio((double)totals->blind_ns, (double)length)).text);
+	if (totals->unseen_aliases)
+		add_note(notes,
+			 "%s of %s snapshots may list a shared page under only some of the "
+			 "processes that touched it, so figures for single processes may be low",
+			 show_count(totals->unseen_aliases).text,
+			 show_count(totals->snapshots).text);
 	if (totals->stretched && !totals_are_sparse(totals))
 		add_note(notes,
 			 "%s of %s intervals were stretched to stay within the budget; the "

@@ -89,6 +89,7 @@ json_t *trace_summary(const struct provenance *trace, const char *format, uint64
 		{ "paused", totals->paused },
 		{ "pause_failed", totals->pause_failed },
 		{ "beside_reclaim", totals->beside_reclaim },
+		{ "unseen_aliases", totals->unseen_aliases },
 		{ "lost_frames", trace->status.lost_frames },
 	};
 	json_t *stored = header_to_json(header);

@@ -46,6 +46,11 @@ bool space_has_mapping(const struct pagetrail_space *space, const struct pagetra
 /* A page that the space does not hold is taken to be a copy wherever it could be one. */
 enum pagetrail_kind space_page_kind(const struct pagetrail_space *space, uint64_t page);
 
+static inline bool object_equal(const struct pagetrail_object *a, const struct pagetrail_object *b)
+{
+	return a->inode == b->inode && a->device == b->device;
+}
+
 static inline bool mapping_makes_copies(const struct pagetrail_mapping *mapping)
 {
 	return (mapping->permissions & (PAGETRAIL_WRITE | PAGETRAIL_SHARED)) == PAGETRAIL_WRITE;

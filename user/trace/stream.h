@@ -78,7 +78,7 @@ struct trace_totals {
 	uint64_t skipped; /* harvests */
 	/* Snapshots with each flag. */
 	uint64_t late, stretched, gaps, unflushed, paused, spread;
-	uint64_t pause_failed, beside_reclaim, beside_damon;
+	uint64_t pause_failed, beside_reclaim, beside_damon, unseen_aliases;
 	bool started;
 };
 

@@ -2,12 +2,8 @@
  * Idle-page tracking clears a whole folio, in every process that maps it. So the other entries
  * that lead to it are read first, and those that are set are saved for their own harvest.
  */
+#include "base/clock.h"
 #include "capture/bpf/harvest.h"
-
-static bool is_same_object(const struct pagetrail_object *a, const struct pagetrail_object *b)
-{
-	return a->inode == b->inode && a->device == b->device;
-}
 
 /*
  * Adds the addresses at which `to` maps the same parts of the object as `pages` of `from`. A large
@@ -55,23 +51,38 @@ static int list_aliases(const struct target *target, const struct pageset *pages
 					 mapping->end >> PAGE_SHIFT))
 			continue;
 		for (size_t j = 0; j < to->mapping_count; j++)
-			if (is_same_object(&from->objects[i], &to->objects[j]))
+			if (object_equal(&from->objects[i], &to->objects[j]))
 				TRY(translate(mapping, pages, margin, &to->mappings[j], keys));
 	}
 	return 0;
 }
 
-static int save_entries(const struct page_entries *entries, const struct pageset *frames,
+struct search {
+	const struct shared_folios *folios;
+	uint64_t margin; /* pages, for translate() */
+	struct u64s keys;
+	struct pageset aliases;
+	struct page_entries entries;
+	uint64_t counted_entries; /* found so far, that lead to folios->counted */
+	bool found_any;
+};
+
+/* `reported` has the pages that the slice itself reports, if these are its target's entries. */
+static int save_entries(struct search *search, const struct pageset *reported,
 			struct session *session)
 {
 	struct reading taken = { 0 };
 	int error = 0;
 
-	vec_for_each(entry, entries)
-		if (!error && pageset_contains(frames, entry->frame))
-			error = entry->is_huge
-					? reading_add_huge(&taken, entry->page, TABLE_PAGES, NULL)
-					: pageset_add(&taken.accessed, entry->page);
+	vec_for_each(entry, &search->entries) {
+		if (pageset_contains(&search->folios->counted, entry->frame))
+			search->counted_entries += entry_pages(entry);
+		if (error || !entry->is_accessed || pageset_contains(reported, entry->page) ||
+		    !pageset_contains(&search->folios->frames, entry->frame))
+			continue;
+		error = entry->is_huge ? reading_add_huge(&taken, entry->page, TABLE_PAGES, NULL)
+				       : pageset_add(&taken.accessed, entry->page);
+	}
 	session->needs_flush |= taken.accessed.n > 0;
 	if (!error)
 		error = reading_merge(&session->taken, &taken);
@@ -79,41 +90,40 @@ static int save_entries(const struct page_entries *entries, const struct pageset
 	return error;
 }
 
-struct search {
-	const struct pageset *pages, *frames;
-	uint64_t margin;
-	struct u64s keys;
-	struct pageset aliases;
-	struct page_entries entries;
-	bool found_any;
-};
-
 static int save_in(struct job *job, struct search *search, const struct target *other)
 {
+	const struct pageset none = { 0 };
+	const struct pageset *reported = other == job->target ? &job->bpf->reading.accessed : &none;
+	bool counts = search->folios->counted.n;
 	int error;
 
-	TRY(list_aliases(job->target, search->pages, search->margin, other, &search->keys));
+	TRY(list_aliases(job->target, &search->folios->pages, search->margin, other,
+			 &search->keys));
 	TRY(pageset_from_keys(&search->aliases, search->keys.v, search->keys.n));
-	if (other == job->target)
-		TRY(pageset_update(&search->aliases, SET_DIFFERENCE, &job->bpf->reading.accessed));
+	if (!counts)
+		TRY(pageset_update(&search->aliases, SET_DIFFERENCE, reported));
 	search->found_any |= search->aliases.n > 0;
-	error = walker_read_entries(job->bpf->walker, other->pagemap, &search->aliases,
-				    &search->entries);
+	error = (counts ? walker_read_resident_entries : walker_read_entries)(
+		job->bpf->walker, other->pagemap, &search->aliases, &search->entries);
 	if (error < 0)
 		return error == -ESRCH ? 0 : error;
-	return save_entries(&search->entries, search->frames, other->session);
+	return save_entries(search, reported, other->session);
 }
 
-int save_aliases(struct job *job, const struct pageset *pages, const struct pageset *frames)
+int save_aliases(struct job *job, const struct shared_folios *folios)
 {
-	struct search search = { pages, frames };
+	struct search search = { folios };
+	/* It is asked first, so as not to lengthen the blind time. */
+	uint64_t all_entries = frames_count_entries(&job->bpf->frames, &folios->counted);
 	int error = 0;
 
+	job->read_start_ns = now_ns();
 	vec_for_each(folio, &job->bpf->frames.folios)
 		search.margin = MAX(search.margin, folio->is_anonymous ? 0 : folio->pages - 1);
 	vec_for_each(other, &job->bpf->targets)
-		if (!error && pages->n && (*other)->maps.space)
+		if (!error && folios->pages.n && (*other)->maps.space)
 			error = save_in(job, &search, *other);
+	job->slice->has_unseen_aliases = search.counted_entries < all_entries;
 	free(search.keys.v);
 	free(search.aliases.v);
 	free(search.entries.v);

@@ -44,7 +44,7 @@ static int open_bpf(const struct backend_options *options, struct backend **back
 				       "look touched");
 	bpf->backend.way = bpf->way->name;
 	bpf->backend.clears_any_page = bpf->way->clears_any_page;
-	bpf->backend.clears_in_others = bpf->way == &way_idle;
+	bpf->backend.clears_in_others = bpf->way->clears_in_others;
 	*backend = &bpf->backend;
 	return 0;
 }

@@ -18,31 +18,43 @@
 #define CALL_RANGES 4
 /* Each of these has several chances to overlap. */
 #define CONCURRENT_CALLS 8
+/* The second thread goes ahead of others on its CPU for no more calls than this. */
+#define URGENT_CALLS 64
 #define PATIENCE (20 * MILLISECOND)
 
-struct duet {
+struct overlap {
 	int pidfd;
 	struct iovec ranges[CALL_RANGES];
 	atomic_uint calls; /* by the second thread */
 	atomic_bool is_over;
 };
 
-static bool advise(const struct duet *duet)
+static bool advise(const struct overlap *overlap)
 {
-	return syscall(SYS_process_madvise, duet->pidfd, duet->ranges, CALL_RANGES, MADV_COLD, 0) >
-	       0;
+	return syscall(SYS_process_madvise, overlap->pidfd, overlap->ranges, CALL_RANGES, MADV_COLD,
+		       0) > 0;
 }
 
-static void *accompany(void *argument)
+static void *advise_until_over(void *argument)
 {
-	struct duet *duet = argument;
+	struct overlap *overlap = argument;
 
-	while (!duet->is_over && advise(duet))
-		duet->calls++;
+	while (!overlap->is_over && advise(overlap))
+		if (++overlap->calls == URGENT_CALLS)
+			sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){ 0 });
 	return NULL;
 }
 
-static bool start_on_other_cpu(struct duet *duet, pthread_t *thread)
+/* On a saturated host, only a real-time thread gets a CPU while the first one still has its own. */
+static bool make_urgent(pthread_attr_t *attributes)
+{
+	return !pthread_attr_setinheritsched(attributes, PTHREAD_EXPLICIT_SCHED) &&
+	       !pthread_attr_setschedpolicy(attributes, SCHED_FIFO) &&
+	       !pthread_attr_setschedparam(attributes,
+					   &(struct sched_param){ .sched_priority = 1 });
+}
+
+static bool start_on_other_cpu(struct overlap *overlap, bool is_urgent, pthread_t *thread)
 {
 	pthread_attr_t attributes;
 	cpu_set_t cpus;
@@ -53,7 +65,8 @@ static bool start_on_other_cpu(struct duet *duet, pthread_t *thread)
 		return false;
 	CPU_CLR(sched_getcpu(), &cpus);
 	started = !pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus) &&
-		  !pthread_create(thread, &attributes, accompany, duet);
+		  (!is_urgent || make_urgent(&attributes)) &&
+		  !pthread_create(thread, &attributes, advise_until_over, overlap);
 	pthread_attr_destroy(&attributes);
 	return started;
 }
@@ -61,7 +74,7 @@ static bool start_on_other_cpu(struct duet *duet, pthread_t *thread)
 bool flush_by_overlap(struct clearing *clearing)
 {
 	const struct pagetrail_space *space = clearing->target->maps.space;
-	struct duet duet = { .pidfd = clearing->target->pidfd };
+	struct overlap overlap = { .pidfd = clearing->target->pidfd };
 	uint64_t deadline = now_ns() + PATIENCE;
 	unsigned concurrent = 0;
 	pthread_t thread;
@@ -69,19 +82,20 @@ bool flush_by_overlap(struct clearing *clearing)
 	for (const struct pagetrail_mapping *mapping = space->mappings;
 	     mapping < space->mappings + space->mapping_count; mapping++)
 		for (size_t i = 0; i < CALL_RANGES && !strcmp(mapping->path, "[vdso]"); i++)
-			duet.ranges[i] = (struct iovec){ (void *)mapping->start,
-							 mapping->end - mapping->start };
-	if (!advise(&duet) || !start_on_other_cpu(&duet, &thread))
+			overlap.ranges[i] = (struct iovec){ (void *)mapping->start,
+							    mapping->end - mapping->start };
+	if (!advise(&overlap) || (!start_on_other_cpu(&overlap, true, &thread) &&
+				  !start_on_other_cpu(&overlap, false, &thread)))
 		return false;
 	while (concurrent < CONCURRENT_CALLS && now_ns() < deadline) {
-		unsigned before = duet.calls;
+		unsigned before = overlap.calls;
 
 		/* If the other thread made many calls during one of ours, we were not running. */
-		concurrent += advise(&duet) && duet.calls - before - 1 < 2;
+		concurrent += advise(&overlap) && overlap.calls - before - 1 < 2;
 	}
-	duet.is_over = true;
+	overlap.is_over = true;
 	pthread_join(thread, NULL);
-	clearing->slice->effort.interrupts += (uint64_t)(concurrent + duet.calls) * CALL_RANGES;
+	clearing->slice->effort.interrupts += (uint64_t)(concurrent + overlap.calls) * CALL_RANGES;
 	clearing->slice->effort.flushes++;
 	clearing->needs_flush = concurrent < CONCURRENT_CALLS;
 	return !clearing->needs_flush;

@@ -1,6 +1,7 @@
 #include "capture/bpf/frames.h"
 
 #include "capture/kernel.h"
+#include "capture/pagemap.h"
 #include "capture/proc.h"
 
 #include <fcntl.h>
@@ -22,12 +23,14 @@ struct window {
 void frames_open(struct frames *frames)
 {
 	*frames = (struct frames){ .flags = open(PAGE_FLAGS_PATH, O_RDONLY | O_CLOEXEC),
+				   .counts = open(PAGE_COUNTS_PATH, O_RDONLY | O_CLOEXEC),
 				   .idle_bitmap = open(IDLE_BITMAP_PATH, O_WRONLY | O_CLOEXEC) };
 }
 
 void frames_close(struct frames *frames)
 {
 	close_if_open(&frames->flags);
+	close_if_open(&frames->counts);
 	close_if_open(&frames->idle_bitmap);
 	free(frames->folios.v);
 }
@@ -65,6 +68,7 @@ static struct folio folio_with(uint64_t head, uint64_t pages, uint64_t flags)
 	return (struct folio){ .head = head,
 			       .pages = pages,
 			       .is_anonymous = HAS(flags, KPF_ANON),
+			       .is_merged = HAS(flags, KPF_KSM),
 			       .is_on_lru = HAS(flags, KPF_LRU),
 			       .is_unevictable = HAS(flags, KPF_UNEVICTABLE),
 			       .is_busy = HAS(flags, KPF_LOCKED) &&
@@ -132,6 +136,26 @@ int frames_describe(struct frames *frames, const struct target *target,
 		TRY(awaits = read_folios(frames, entries));
 	}
 	return 0;
+}
+
+uint64_t frames_count_entries(const struct frames *frames, const struct pageset *set)
+{
+	struct pagemap_chunk chunk = { .set = set };
+	uint64_t counts[PAGEMAP_CHUNK], total = 0;
+
+	while (pagemap_next_chunk(&chunk)) {
+		ssize_t size = (ssize_t)(chunk.count * sizeof(*counts));
+
+		if (pread(frames->counts, counts, size, (off_t)(chunk.first * sizeof(*counts))) !=
+		    size)
+			return UINT64_MAX;
+		for (const struct pageword *word = set->v + chunk.first_word;
+		     word < set->v + chunk.end_word; word++)
+			for (uint64_t bits = word->bits; bits; bits &= bits - 1)
+				total += counts[word->index * 64 + __builtin_ctzll(bits) -
+						chunk.first];
+	}
+	return total;
 }
 
 int frames_mark_idle(const struct frames *frames, const struct pageset *heads)

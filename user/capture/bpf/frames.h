@@ -11,6 +11,7 @@
 struct folio {
 	uint64_t head, pages; /* its first frame, and its size */
 	bool is_anonymous;
+	bool is_merged;	     /* by KSM */
 	bool is_on_lru;	     /* MADV_COLD and idle-page tracking pass over one that is not */
 	bool is_unevictable; /* as in a locked mapping, which MADV_COLD refuses */
 	bool is_busy;	     /* idle-page tracking needs its lock, which is taken */
@@ -22,7 +23,7 @@ struct folios {
 };
 
 struct frames {
-	int flags, idle_bitmap; /* descriptors, or -1 */
+	int flags, counts, idle_bitmap; /* descriptors, or -1 */
 	struct drainer drainer;
 	struct folios folios; /* one for each entry that was last described */
 	bool drained;	      /* then, to bring some of them onto the LRU lists */
@@ -33,6 +34,8 @@ void frames_close(struct frames *frames);
 /* Fills frames->folios. It first gets those that wait in a CPU's batch onto the LRU lists. */
 int frames_describe(struct frames *frames, const struct target *target,
 		    const struct page_entries *entries);
+/* How many entries map these frames, in all processes; UINT64_MAX if the kernel does not say. */
+uint64_t frames_count_entries(const struct frames *frames, const struct pageset *set);
 /* Clears the accessed bits of the folios with these heads, in every process. It does not flush. */
 int frames_mark_idle(const struct frames *frames, const struct pageset *heads);
 

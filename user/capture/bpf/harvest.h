@@ -10,7 +10,8 @@ struct job;
 /* A new way of clearing is one of these, and a row in ways.c. */
 struct clear_way {
 	const char *name;
-	bool clears_any_page; /* singly, so that any memory can be spread and sampled */
+	bool clears_any_page;  /* singly, so that any memory can be spread and sampled */
+	bool clears_in_others; /* every process that maps the page */
 	/* Optional: why it cannot be used here, or NULL. `is_forced` says that it was asked for. */
 	const char *(*obstacle)(const struct kernel_facts *kernel, bool is_forced);
 	/* Reads and clears the slice. */
@@ -87,11 +88,19 @@ double refs_price(const struct job *job, double entries);
 /* confirm_cold.c. Adds to `refused` the advised pages that MADV_COLD cannot clear. */
 int confirm_cold(struct job *job, const struct pageset *pages, struct pageset *refused);
 
+/* The folios of a slice that more than one entry may lead to. */
+struct shared_folios {
+	struct pageset frames;
+	struct pageset pages; /* where the target maps them, touched or not */
+	/* The frames for which the entries that we find are checked against the kernel's count. */
+	struct pageset counted;
+};
+
 /*
- * aliases.c. Saves the other set bits that clearing `frames` would take, which the target has at
- * `pages`. Returns whether any other entry could lead to them.
+ * aliases.c. Saves the other set bits that clearing the folios would take. Returns whether any
+ * other entry could lead to them.
  */
-int save_aliases(struct job *job, const struct pageset *pages, const struct pageset *frames);
+int save_aliases(struct job *job, const struct shared_folios *folios);
 /* Adds the saved pages of the scope that are resident to a reading. */
 int add_taken(const struct session *session, struct scope scope, struct reading *reading);
 

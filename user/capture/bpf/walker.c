@@ -175,43 +175,46 @@ static uint64_t frame_of(const struct walker *walker, uint64_t entry)
 	return (entry & walker->request->frame_mask) >> PAGE_SHIFT;
 }
 
-static int add_huge_entry(const struct walker *walker, uint64_t page, uint64_t entry,
-			  struct page_entries *entries)
+static struct page_entry describe_entry(const struct walker *walker, uint64_t page, uint64_t entry,
+					bool is_huge, bool is_accessed)
 {
-	/* Below its frame number, a huge entry has more flags. */
 	uint64_t frame = frame_of(walker, entry);
 
-	return vec_push(entries, (struct page_entry){ page, frame - frame % TABLE_PAGES, true,
-						      entry >> BIT_WRITABLE & 1 });
+	/* Below its frame number, a huge entry has more flags. */
+	return (struct page_entry){ .page = page,
+				    .frame = is_huge ? frame - frame % TABLE_PAGES : frame,
+				    .is_huge = is_huge,
+				    .is_writable = entry >> BIT_WRITABLE & 1,
+				    .is_accessed = is_accessed };
 }
 
 static int add_entries(const struct walker *walker, size_t leaf_index, const struct pageset *pages,
-		       struct page_entries *entries)
+		       bool only_accessed, struct page_entries *entries)
 {
 	struct walk_leaf *leaf = &walker->program->bss->leaves[leaf_index];
 	const __u64 *copy = walker->program->bss->copies[leaf_index];
+	const __u64 *wanted = only_accessed ? leaf->accessed : leaf->resident;
 	uint64_t first = leaf->address >> PAGE_SHIFT;
 
+	if (leaf->huge_pages && (leaf->special[0] || (only_accessed && !leaf->accessed[0])))
+		return 0;
 	if (leaf->huge_pages)
-		return leaf->accessed[0] && !leaf->special[0]
-			       ? add_huge_entry(walker, first, copy[0], entries)
-			       : 0;
+		return vec_push(entries,
+				describe_entry(walker, first, copy[0], true, leaf->accessed[0]));
 	keep_sampled(leaf, pages);
 	for (size_t word = 0; word < TABLE_WORDS; word++) {
-		for (uint64_t bits = leaf->accessed[word] & ~leaf->special[word]; bits;
-		     bits &= bits - 1) {
+		for (uint64_t bits = wanted[word] & ~leaf->special[word]; bits; bits &= bits - 1) {
 			size_t i = word * 64 + __builtin_ctzll(bits);
-			uint64_t frame = frame_of(walker, copy[i]);
 
-			TRY(vec_push(entries, (struct page_entry){ first + i, frame, false,
-								   copy[i] >> BIT_WRITABLE & 1 }));
+			TRY(vec_push(entries, describe_entry(walker, first + i, copy[i], false,
+							     leaf->accessed[word] >> i % 64 & 1)));
 		}
 	}
 	return 0;
 }
 
-int walker_read_entries(struct walker *walker, int pagemap, const struct pageset *pages,
-			struct page_entries *entries)
+static int read_entries(struct walker *walker, int pagemap, const struct pageset *pages,
+			bool only_accessed, struct page_entries *entries)
 {
 	struct scope scope = { 0, PAGES_END, pages };
 	int error = 0;
@@ -221,10 +224,22 @@ int walker_read_entries(struct walker *walker, int pagemap, const struct pageset
 	while (!error && pages->n && scope.first < scope.end) {
 		error = read_listed(walker, pagemap, &scope, WALK_COPIES);
 		for (size_t i = 0; !error && i < walker->request->leaves; i++)
-			error = add_entries(walker, i, pages, entries);
+			error = add_entries(walker, i, pages, only_accessed, entries);
 	}
 	walker->request->keeps_entries = false;
 	return error;
+}
+
+int walker_read_entries(struct walker *walker, int pagemap, const struct pageset *pages,
+			struct page_entries *entries)
+{
+	return read_entries(walker, pagemap, pages, true, entries);
+}
+
+int walker_read_resident_entries(struct walker *walker, int pagemap, const struct pageset *pages,
+				 struct page_entries *entries)
+{
+	return read_entries(walker, pagemap, pages, false, entries);
 }
 
 int walker_survey(struct walker *walker, int pagemap, struct pageset *tables)

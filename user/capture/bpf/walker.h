@@ -6,10 +6,10 @@
 
 struct walker;
 
-/* An entry whose accessed bit is set. A huge one is given by its first page and frame. */
+/* A page-table entry. A huge one is given by its first page and frame. */
 struct page_entry {
 	uint64_t page, frame;
-	bool is_huge, is_writable;
+	bool is_huge, is_writable, is_accessed;
 };
 
 struct page_entries {
@@ -35,6 +35,9 @@ int walker_read(struct walker *walker, int pagemap, uint64_t first, uint64_t end
 /* Replaces `entries` with those of `pages` that are accessed and not special, in order. */
 int walker_read_entries(struct walker *walker, int pagemap, const struct pageset *pages,
 			struct page_entries *entries);
+/* The same for those that are resident, whether accessed or not. */
+int walker_read_resident_entries(struct walker *walker, int pagemap, const struct pageset *pages,
+				 struct page_entries *entries);
 int walker_survey(struct walker *walker, int pagemap, struct pageset *tables);
 
 #endif

@@ -1,6 +1,7 @@
 /*
  * Clearing through idle-page tracking (the kernel's mm/page_idle.c), which goes by frames. It takes
- * no mmap lock, splits and deactivates nothing, and leaves reclaim its evidence.
+ * no mmap lock, splits nothing, and leaves reclaim its evidence. Only the few pages of a flush are
+ * deactivated.
  */
 #include "base/clock.h"
 #include "capture/bpf/harvest.h"
@@ -10,13 +11,15 @@
 /* The slices of a round share this many flushes, and the last has one of its own. */
 #define FLUSHES_IN_INTERVAL 8
 
-/* What the slice's entries come to. The first three are in no order. */
+/* What the slice's entries come to. The lists are in no order. */
 struct work {
 	struct u64s heads;	   /* the folios to clear */
 	struct u64s shared_frames; /* of those that other entries may lead to */
 	struct u64s shared_pages;  /* where the target maps those, touched or not */
-	struct pageset unreached;  /* pages that the clear would pass over */
-	struct pageset later;	   /* pages that were cleared earlier in this round */
+	struct u64s counted_frames;
+	struct shared_folios shared; /* those three, as sets */
+	struct pageset unreached;    /* pages that the clear would pass over */
+	struct pageset later;	     /* pages that were cleared earlier in this round */
 	struct pageset pages, frames;
 };
 
@@ -28,13 +31,26 @@ static const char *find_obstacle(const struct kernel_facts *kernel, bool is_forc
 	return kernel->shows_page_flags ? NULL : PAGE_FLAGS_PATH " cannot be read";
 }
 
-static int add_shared(struct work *work, const struct page_entry *entry, const struct folio *folio)
+/*
+ * A file's aliases are found from the mappings. An anonymous folio's are sought only at its own
+ * address, which fails after mremap() or KSM, so the kernel's count of them must bear the search
+ * out. A lone target cannot have a second entry for an ordinary small page.
+ */
+static bool needs_counting(const struct bpf *bpf, const struct folio *folio)
+{
+	return folio->is_anonymous && (bpf->targets.n > 1 || folio->is_merged || folio->pages > 1);
+}
+
+static int add_shared(struct work *work, const struct page_entry *entry, const struct folio *folio,
+		      bool is_counted)
 {
 	uint64_t first_page = entry->page - MIN(entry->frame - folio->head, entry->page);
 
 	for (uint64_t i = 0; i < folio->pages; i++) {
 		TRY(vec_push(&work->shared_frames, folio->head + i));
 		TRY(vec_push(&work->shared_pages, first_page + i));
+		if (is_counted)
+			TRY(vec_push(&work->counted_frames, folio->head + i));
 	}
 	return 0;
 }
@@ -54,12 +70,13 @@ static int sort_entry(struct job *job, const struct page_entry *entry, const str
 	if (work->heads.n && work->heads.v[work->heads.n - 1] == folio->head)
 		return 0;
 	TRY(vec_push(&work->heads, folio->head));
-	return is_own ? 0 : add_shared(work, entry, folio);
+	return is_own ? 0 : add_shared(work, entry, folio, needs_counting(job->bpf, folio));
 }
 
 static int clear_entries(struct job *job, struct work *work)
 {
 	struct bpf *bpf = job->bpf;
+	struct shared_folios *shared = &work->shared;
 	int has_aliases;
 
 	TRY(frames_describe(&bpf->frames, job->target, &bpf->entries));
@@ -69,10 +86,10 @@ static int clear_entries(struct job *job, struct work *work)
 	TRY(leave_set(job, &work->unreached));
 	TRY(pageset_update(&bpf->reading.accessed, SET_DIFFERENCE, &work->later));
 
-	job->read_start_ns = now_ns();
-	TRY(pageset_from_keys(&work->pages, work->shared_pages.v, work->shared_pages.n));
-	TRY(pageset_from_keys(&work->frames, work->shared_frames.v, work->shared_frames.n));
-	TRY(has_aliases = save_aliases(job, &work->pages, &work->frames));
+	TRY(pageset_from_keys(&shared->pages, work->shared_pages.v, work->shared_pages.n));
+	TRY(pageset_from_keys(&shared->frames, work->shared_frames.v, work->shared_frames.n));
+	TRY(pageset_from_keys(&shared->counted, work->counted_frames.v, work->counted_frames.n));
+	TRY(has_aliases = save_aliases(job, shared));
 	vec_for_each(frame, &work->shared_frames)
 		TRY(frame_add(&bpf->cleared_shared, *frame));
 	TRY(pageset_from_keys(&work->frames, work->heads.v, work->heads.n));
@@ -101,6 +118,10 @@ static int clear_reading(struct job *job, struct page_range held)
 	free(work.heads.v);
 	free(work.shared_frames.v);
 	free(work.shared_pages.v);
+	free(work.counted_frames.v);
+	free(work.shared.frames.v);
+	free(work.shared.pages.v);
+	free(work.shared.counted.v);
 	free(work.unreached.v);
 	free(work.later.v);
 	free(work.pages.v);
@@ -191,6 +212,7 @@ static int harvest(struct job *job)
 const struct clear_way way_idle = {
 	.name = "idle",
 	.clears_any_page = true,
+	.clears_in_others = true,
 	.obstacle = find_obstacle,
 	.harvest = harvest,
 };
