@@ -178,6 +178,13 @@ struct pagetrail_batch {
 	const uint64_t *freed; /* ascending */
 };
 
+/* What the numbers in a text file count. */
+enum pagetrail_unit {
+	PAGETRAIL_UNIT_BYTE = 1,
+	PAGETRAIL_UNIT_PAGE,
+	PAGETRAIL_UNIT_SECTOR, /* 512 bytes, as in traces of disks */
+};
+
 /* Zero the structure and set `size`; a zero member means its default. */
 struct pagetrail_options {
 	size_t size;		       /* sizeof(struct pagetrail_options) */
@@ -197,6 +204,10 @@ struct pagetrail_options {
 	 */
 	bool count_once;
 	bool renumber_freed; /* with that, a key that is used again after a free gets a new one */
+	/* These three say how to read a text file, as --base, --unit and --columns do. */
+	uint32_t base;	     /* of its addresses: 10 or 16 */
+	uint32_t unit;	     /* enum pagetrail_unit */
+	const char *columns; /* such as "address=5,time=2"; only pagetrail_open() reads it */
 };
 
 struct pagetrail_info {
