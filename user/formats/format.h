@@ -46,8 +46,9 @@ struct format {
 	bool (*parse)(struct span line, const struct layout *layout, struct row *row);
 	/* Tables only: whether this is the header row. */
 	bool (*parse_header)(struct span line, struct layout *layout);
-	/* Optional: takes lines while they are perfectly regular. Returns how many. */
-	size_t (*parse_regular)(struct input *input, unsigned page_shift, struct references *out);
+	/* Optional: takes lines while they are exactly as its tool writes them. Returns how many.
+	 */
+	size_t (*parse_fast)(struct input *input, unsigned page_shift, struct references *out);
 	/* Optional: writes reference `i` as a line, and returns the end. */
 	char *(*print)(char *out, const struct trace_header *header,
 		       const struct pagetrail_batch *batch, size_t i);

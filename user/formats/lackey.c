@@ -1,6 +1,6 @@
 /* valgrind --tool=lackey --trace-mem=yes: "I  0401ab70,3", " L", " S" or " M". */
+#include "formats/fast_parser.h"
 #include "formats/format.h"
-#include "formats/regular.h"
 
 static bool parse(struct span line, const struct layout *layout, struct row *row)
 {
@@ -15,8 +15,8 @@ static bool parse(struct span line, const struct layout *layout, struct row *row
 }
 
 /* An access that spans two pages is left to parse(). */
-ALWAYS_INLINE bool regular_line(const uint8_t *at, size_t length, unsigned page_shift,
-				uint64_t *page, uint8_t *write)
+ALWAYS_INLINE bool tidy_line(const uint8_t *at, size_t length, unsigned page_shift, uint64_t *page,
+			     uint8_t *write)
 {
 	enum {
 		READ = 1,
@@ -32,6 +32,7 @@ ALWAYS_INLINE bool regular_line(const uint8_t *at, size_t length, unsigned page_
 		return false;
 	digits = at[length - 2] == ',' ? 1 : 2;
 	bytes = read_digits(at + length - digits, digits, 10, &bad);
+	/* An XOR is 0 if the byte is the one expected, so one branch serves for all tests. */
 	bad |= (kinds[at[1]] == 0) | (at[0] ^ (at[1] == ' ' ? 'I' : ' ')) | (at[2] ^ ' ') |
 	       (at[length - digits - 1] ^ ',');
 	if (!read_number(at + 3, length - digits - 4, 16, &address))
@@ -41,7 +42,7 @@ ALWAYS_INLINE bool regular_line(const uint8_t *at, size_t length, unsigned page_
 	return !(bad | (*page ^ (address + bytes - 1) >> page_shift));
 }
 
-REGULAR_PARSER(parse_regular, regular_line)
+FAST_PARSER(parse_fast, tidy_line)
 
 const struct format format_lackey = {
 	.name = "lackey",
@@ -50,5 +51,5 @@ const struct format format_lackey = {
 	.has_addresses = true,
 	.has_writes = true,
 	.parse = parse,
-	.parse_regular = parse_regular,
+	.parse_fast = parse_fast,
 };

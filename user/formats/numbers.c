@@ -1,6 +1,6 @@
 /* hex and decimal: one page number a line. */
+#include "formats/fast_parser.h"
 #include "formats/format.h"
-#include "formats/regular.h"
 
 char *print_decimal(char *out, uint64_t value)
 {
@@ -14,6 +14,7 @@ char *print_decimal(char *out, uint64_t value)
 
 char *print_hex(char *out, uint64_t value, unsigned least_digits)
 {
+	/* The count of significant bits, 64 - clz, in digits of 4 bits, rounded up. */
 	unsigned needed = (67 - __builtin_clzll(value | 1)) / 4;
 
 	for (unsigned i = MAX(needed, least_digits); i--;)
@@ -43,8 +44,8 @@ ALWAYS_INLINE bool decimal_line(const uint8_t *at, size_t length, unsigned page_
 	return read_number(at, length, 10, page);
 }
 
-REGULAR_PARSER(regular_hex, hex_line)
-REGULAR_PARSER(regular_decimal, decimal_line)
+FAST_PARSER(parse_hex_fast, hex_line)
+FAST_PARSER(parse_decimal_fast, decimal_line)
 
 static char *print_hex_page(char *out, const struct trace_header *header,
 			    const struct pagetrail_batch *batch, size_t i)
@@ -62,7 +63,7 @@ const struct format format_hex = {
 	.name = "hex",
 	.shape = "a hexadecimal page number",
 	.parse = parse_hex,
-	.parse_regular = regular_hex,
+	.parse_fast = parse_hex_fast,
 	.print = print_hex_page,
 };
 
@@ -70,6 +71,6 @@ const struct format format_decimal = {
 	.name = "decimal",
 	.shape = "a decimal page number (for hexadecimal, pass --from hex)",
 	.parse = parse_decimal,
-	.parse_regular = regular_decimal,
+	.parse_fast = parse_decimal_fast,
 	.print = print_decimal_page,
 };

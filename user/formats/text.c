@@ -6,7 +6,7 @@
 /* No instruction moves more; XSAVE with every extension takes about 11 KiB. */
 #define ACCESS_BYTES_MAX 65536
 #define COUNTER_MAX (UINT64_C(1) << 62)
-/* After an irregular line, the fast parser is tried again at growing distances up to this. */
+/* After an untidy line, the fast parser is tried again at growing distances up to this. */
 #define BACKOFF_MAX 256
 
 struct text {
@@ -18,7 +18,7 @@ struct text {
 	struct span line;
 	struct row row;
 	bool has_row; /* `row` has been parsed, but is in no batch yet */
-	uint64_t time_origin, backoff, irregular;
+	uint64_t time_origin, backoff, untidy;
 	struct map space_of_pid;
 	struct space_table spaces;
 	struct references references;
@@ -193,16 +193,16 @@ static int start_batch(struct text *text)
 	return vec_reserve(&text->references.writes, BATCH_REFERENCES + 64);
 }
 
-static void take_regular_lines(struct text *text)
+static void take_tidy_lines(struct text *text)
 {
 	size_t taken;
 
-	if (!text->format->parse_regular || text->irregular++ < text->backoff)
+	if (!text->format->parse_fast || text->untidy++ < text->backoff)
 		return;
-	taken = text->format->parse_regular(text->lines.input, text->page_shift, &text->references);
+	taken = text->format->parse_fast(text->lines.input, text->page_shift, &text->references);
 	text->lines.number += taken;
 	text->backoff = taken ? 0 : MIN(2 * text->backoff + 1, BACKOFF_MAX);
-	text->irregular = 0;
+	text->untidy = 0;
 }
 
 static int next(struct source *source, struct pagetrail_batch *batch)
@@ -215,7 +215,7 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 	TRY(start_batch(text));
 	do {
 		TRY(add_row(text));
-		take_regular_lines(text);
+		take_tidy_lines(text);
 		TRY(read_row(text));
 	} while (text->has_row && !batch_is_complete(text));
 	held->span = held->snapshot.accessed = text->references.pages.n;
