@@ -1,6 +1,6 @@
 /* The values of options, and the options that select from a trace. */
 #include "cli/cli.h"
-#include "formats/format.h"
+#include "formats/table.h"
 #include "trace/sample.h"
 
 #define THREADS_MAX 1024
@@ -95,6 +95,36 @@ static int parse_page_size(const char *text, void *target)
 		       : fail(EINVAL, "it must be a power of two, up to 1GiB");
 }
 
+static int parse_base(const char *text, void *target)
+{
+	if (strcmp(text, "10") != 0 && strcmp(text, "16") != 0)
+		return fail(EINVAL, "'%s' is not a base; choose 10 or 16", text);
+	*(uint32_t *)target = strcmp(text, "10") != 0 ? 16 : 10;
+	return 0;
+}
+
+static int parse_unit(const char *text, void *target)
+{
+	static const char *const names[] = { [PAGETRAIL_UNIT_BYTE] = "byte bytes ",
+					     [PAGETRAIL_UNIT_PAGE] = "page pages ",
+					     [PAGETRAIL_UNIT_SECTOR] = "sector sectors " };
+
+	for (uint32_t unit = PAGETRAIL_UNIT_BYTE; unit < ARRAY_SIZE(names); unit++) {
+		*(uint32_t *)target = unit;
+		if (is_one_of(span_of(text), names[unit]))
+			return 0;
+	}
+	return fail(EINVAL, "'%s' is not a unit; choose byte, page or sector", text);
+}
+
+static int parse_columns(const char *text, void *target)
+{
+	struct column_choice choice;
+
+	*(const char **)target = text;
+	return columns_parse(text, &choice);
+}
+
 static int parse_per_process(const char *text, void *target)
 {
 	*(bool *)target = false;
@@ -105,8 +135,15 @@ static int parse_per_process(const char *text, void *target)
 
 const struct option_spec trace_options[] = {
 	TRACE_OPTION(format, "from", 0, "FORMAT", parse_format,
-		     "the format, if detection is wrong: ptrail, oracle, csv, hex, decimal, rw, "
-		     "din, lackey, ucsd or perf"),
+		     "the format, if detection is wrong: ptrail, oracle, champsim, champsim-code, "
+		     "csv, hex, decimal, list, rw, din, xdin, ucsd, pin, ramulator, ldst, "
+		     "dramsim3, lackey, drmemtrace or perf"),
+	TRACE_OPTION(columns, "columns", 0, "LIST", parse_columns,
+		     "read any delimited file, by column number or heading, as in "
+		     "address=5,time=2,op=3,size=4; key= takes any text for a page's name"),
+	TRACE_OPTION(base, "base", 0, "10|16", parse_base, "the base of a text file's addresses"),
+	TRACE_OPTION(unit, "unit", 0, "UNIT", parse_unit,
+		     "what they count: byte, page or sector (512 bytes)"),
 	TRACE_OPTION(page_size, "page-size", 0, "SIZE", parse_page_size,
 		     "re-block to pages of this size"),
 	{ "start", 0, "WHEN", option_start, 0, start_help },

@@ -1,5 +1,6 @@
 /* The four libraries are used directly, because libarchive does not verify gzip's checksum. */
 #include "formats/filter.h"
+#include "trace/frame.h"
 
 #define ZLIB_CONST
 #include <bzlib.h>
@@ -35,6 +36,7 @@ struct codec {
 	bool (*start)(union state *state);
 	enum step (*step)(union state *state, struct transfer *transfer);
 	void (*stop)(union state *state);
+	bool allows_trailer; /* its own tool only warns of other bytes after a stream */
 };
 
 struct decompressor {
@@ -46,7 +48,13 @@ struct decompressor {
 
 static bool gzip_start(union state *state)
 {
+	/* Adding 16 asks for gzip's header and checksum. */
 	return inflateInit2(&state->gzip, 16 + MAX_WBITS) == Z_OK;
+}
+
+static bool zlib_start(union state *state)
+{
+	return inflateInit(&state->gzip) == Z_OK;
 }
 
 static enum step gzip_step(union state *state, struct transfer *transfer)
@@ -152,13 +160,26 @@ static void zstd_stop(union state *state)
 }
 
 static const struct codec codecs[] = {
-	{ "gzip", "\x1f\x8b", 2, gzip_start, gzip_step, gzip_stop },
-	{ "bzip2", "BZh", 3, bzip2_start, bzip2_step, bzip2_stop },
+	{ "gzip", "\x1f\x8b", 2, gzip_start, gzip_step, gzip_stop, true },
+	/* DAMON's tool writes this, and its files can be named only once they are inflated. */
+	{ "zlib", "\x78\x9c", 2, zlib_start, gzip_step, gzip_stop },
+	{ "bzip2", "BZh", 3, bzip2_start, bzip2_step, bzip2_stop, true },
 	{ "xz", "\3757zXZ", 5, xz_start, xz_step, xz_stop },
 	{ "zstd", "\x28\xb5\x2f\xfd", 4, zstd_start, zstd_step, zstd_stop },
-	/* pzstd starts with a skippable frame. */
-	{ "zstd", "\x50\x2a\x4d\x18", 4, zstd_start, zstd_step, zstd_stop },
 };
+
+static bool is_start_of(const struct codec *codec, const struct input *input)
+{
+	return input_starts_with(input, codec->magic, codec->magic_size) ||
+	       (codec->start == zstd_start && starts_skippable_frame(input));
+}
+
+/* Between streams. A part of a magic number is more likely a cut than a trailer. */
+static bool is_trailer(const struct codec *codec, const struct input *input)
+{
+	return codec->allows_trailer &&
+	       memcmp(input->at, codec->magic, MIN(input_available(input), codec->magic_size)) != 0;
+}
 
 static void stop(struct input *input)
 {
@@ -181,7 +202,7 @@ static int produce(struct input *input, uint8_t *to, size_t room, size_t *count)
 		enum step step;
 		bool starved;
 
-		TRY(input_fill(inner, 1));
+		TRY(input_fill(inner, decompressor->in_stream ? 1 : codec->magic_size));
 		starved = !input_available(inner);
 		if (!decompressor->in_stream) {
 			if (starved)
@@ -190,6 +211,12 @@ static int produce(struct input *input, uint8_t *to, size_t room, size_t *count)
 			if (!*inner->at) {
 				inner->at++;
 				continue;
+			}
+			if (is_trailer(codec, inner)) {
+				notice("the bytes after the end of the %s data, from byte %" PRIu64
+				       " on, are ignored",
+				       codec->name, input_offset(inner));
+				return 0;
 			}
 			if (!codec->start(&decompressor->state))
 				return fail_memory();
@@ -216,7 +243,7 @@ int filter_decompress(struct input **input)
 	for (size_t i = 0; i < ARRAY_SIZE(codecs); i++) {
 		struct decompressor *decompressor;
 
-		if (!input_starts_with(*input, codecs[i].magic, codecs[i].magic_size))
+		if (!is_start_of(&codecs[i], *input))
 			continue;
 		decompressor = calloc(1, sizeof(*decompressor));
 		if (!decompressor)

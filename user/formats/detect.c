@@ -1,120 +1,153 @@
 #include "formats/detect.h"
 
-/* Reads the whole lines that are buffered, through a copy of the input. */
-static struct lines sample_lines(const struct input *input, struct input *copy)
-{
-	*copy = (struct input){ .at = input->at, .end = input->end, .finished = true };
-	if (input_available(input) > SAMPLE_BYTES || !input->finished) {
-		const uint8_t *limit = input->at + MIN(input_available(input), SAMPLE_BYTES),
-			      *end = limit;
+#include "formats/evidence.h"
+#include "formats/unread.h"
 
-		while (end > input->at && end[-1] != '\n' && end[-1] != '\r')
-			end--;
-		copy->end = limit - end > LINE_LENGTH_MAX ? limit : end;
-	}
-	return (struct lines){ .input = copy };
+/* How well one format fits the start of the file. */
+struct fit {
+	const struct format *format;
+	size_t fitting, lines;
+	bool has_prefix;
+};
+
+/* Short lines of numbers are more likely a table's rows than a reference string. */
+static bool is_convincing(const struct format *format, const struct survey *survey)
+{
+	if (format->is_one_line && (survey->fitting > 1 || !survey->ends_in_list))
+		return false;
+	return survey->supporting && survey->supporting >= survey->opposing;
 }
 
-bool parse_line(const struct format *format, struct span line, const struct layout *layout,
-		struct row *row)
+static bool allows_base(const struct format *format, unsigned wanted, unsigned base)
 {
-	*row = (struct row){ 0 };
-	if (!format->parse_header)
-		skip_separators(&line);
-	return format->parse(line, layout, row);
+	if (format->base_rule == BASE_FIXED)
+		return base == format->base && (!format->is_bare || !wanted || base == wanted);
+	return wanted ? base == wanted : format->base_rule == BASE_GUESSED || base == format->base;
 }
 
-/* Counts the lines that fit the format. A table's header row is decisive. */
-static int count_fitting(const struct input *input, const struct format *format, uint64_t *count)
+static int measure_fit(const struct detection *detection, struct fit *fit)
 {
-	struct input copy;
-	struct lines lines = sample_lines(input, &copy);
-	struct layout layout = { 0 };
-	struct span line;
-	struct row row;
-	int more;
+	for (unsigned base = 16; base; base = base == 16 ? 10 : 0) {
+		struct layout layout = { .format = fit->format, .base = base };
+		struct survey survey;
+		int error;
 
-	*count = 0;
-	for (size_t seen = 0; (more = lines_next(&lines, &line)) > 0; seen++) {
-		if (!format->parse_header)
-			*count += parse_line(format, line, &layout, &row);
-		else if (seen <= TITLE_LINES_MAX && format->parse_header(line, &layout))
-			*count = UINT64_MAX;
+		if (!allows_base(fit->format, detection->options->base, base))
+			continue;
+		error = survey_take(detection->input, &layout, &survey);
+		free(survey.values.v);
+		TRY(error);
+		if (survey.fitting > fit->fitting && is_convincing(fit->format, &survey))
+			*fit = (struct fit){ fit->format, survey.fitting, survey.lines,
+					     survey.has_prefix };
+		/* Hexadecimal takes every decimal number too, unless it is very long. */
+		if (fit->fitting == survey.lines)
+			break;
 	}
-	return more;
+	return 0;
 }
 
 static int fail_unknown(const struct input *input)
 {
-	struct input copy;
-	struct lines lines = sample_lines(input, &copy);
+	struct preview preview;
+	struct lines *lines = preview_lines(&preview, input, SAMPLE_BYTES);
 	struct span line;
 
-	if (lines_next(&lines, &line) <= 0)
-		return 0;
+	if (lines_next(lines, &line) <= 0)
+		return input->finished ? fail_empty()
+				       : fail(EBADMSG, "its first 64 KiB hold no data; name its "
+						       "format with --from");
+	TRY(refuse_known_table(input));
 	return fail(EBADMSG,
-		    "line %" PRIu64
-		    ", '%.*s', is in no format that pagetrail knows; see --from in --help",
-		    lines.number, (int)MIN(line.end - line.at, 80), line.at);
+		    "line %" PRIu64 ", '%.*s', is in no format that pagetrail knows; name one with "
+		    "--from, or a table's columns with --columns, as in --columns address=2,op=1 "
+		    "or key=2",
+		    lines->number, QUOTED(line));
 }
 
-/*
- * Decimal numbers are hexadecimal too. Letters in hardly any lines may be a
- * slip of the hand, so the choice is announced unless it is beyond doubt.
- */
-static void announce_base(const char *name, const struct format *format, uint64_t hex,
-			  uint64_t decimal)
+/* Finds the format that fits the most lines, and a generic one that fits as many. */
+static int find_best(const struct detection *detection, struct fit *best,
+		     const struct format **rival)
 {
-	if (format == &format_decimal)
-		notice("%s has only digits, so it is read as decimal; --from hex or --from decimal "
-		       "settles it",
-		       name);
-	else if (format == &format_hex && (hex - decimal) * 20 < hex)
-		notice("%s is read as hex, because %" PRIu64
-		       " of its first lines have letters; --from settles it",
-		       name, hex - decimal);
-}
-
-int detect_text_format(const struct input *input, const char *name, const struct format **format)
-{
-	uint64_t best = 0, decimal = 0;
-
-	*format = &format_hex;
 	for (size_t i = 0; formats[i]; i++) {
-		uint64_t count;
+		struct fit fit = { .format = formats[i] };
 
-		if (!formats[i]->parse)
+		/* Only a generic format can be a rival, and none can do better than every line. */
+		if (!fit.format->parse || fit.format->is_table ||
+		    (best->fitting && best->fitting == best->lines && !fit.format->is_generic))
 			continue;
-		TRY(count_fitting(input, formats[i], &count));
-		if (formats[i] == &format_decimal)
-			decimal = count;
-		if (count > best) {
-			best = count;
-			*format = formats[i];
+		TRY(measure_fit(detection, &fit));
+		if (fit.fitting > best->fitting) {
+			*best = fit;
+			*rival = NULL;
+		} else if (fit.fitting && fit.fitting == best->fitting && fit.format->is_generic &&
+			   !fit.format->is_one_line) {
+			*rival = fit.format;
 		}
 	}
-	if (!best)
-		return fail_unknown(input);
-	announce_base(name, *format, best, decimal);
 	return 0;
 }
 
-void detect_table_content(const struct input *input, const struct format *format,
-			  const struct layout *layout, struct trace_header *header)
+/* Formats that fit the same lines differ in their base, so the evidence for that decides. */
+static int choose_between(const struct detection *detection, struct layout *layout)
 {
-	struct input copy;
-	struct lines lines = sample_lines(input, &copy);
-	struct row row, previous = { 0 };
+	unsigned base = detection->options->base;
+
+	if (!base)
+		TRY(find_favoured_base(detection->input, layout, &base));
+	if (base == layout->rival->base)
+		SWAP(layout->format, layout->rival);
+	notice("%s is read as %s, but could be %s; --from %s or --from %s settles it",
+	       detection->name, layout->format->name, layout->rival->name, layout->format->name,
+	       layout->rival->name);
+	return 0;
+}
+
+static int detect_format(const struct detection *detection, struct layout *layout)
+{
+	struct fit best = { 0 };
+	int error;
+
+	if (csv_locate(detection->input, layout))
+		return 0;
+	error = find_best(detection, &best, &layout->rival);
+	if (error < 0 || 2 * best.fitting <= best.lines)
+		TRY(refuse_known_text(detection->input));
+	TRY(error);
+	if (!best.format)
+		return fail_unknown(detection->input);
+	layout->format = best.format;
+	if (layout->rival && !best.has_prefix)
+		return choose_between(detection, layout);
+	if (best.format->is_generic)
+		notice("%s is read as %s, whose lines are %s; --from %s or --columns settles it",
+		       detection->name, best.format->name, best.format->shape, best.format->name);
+	return 0;
+}
+
+static int fail_no_header(const struct input *input)
+{
+	struct preview preview;
 	struct span line;
 
-	header->has_writes = layout->position[COLUMN_WRITE];
-	for (bool first = true;
-	     lines_next(&lines, &line) > 0 && parse_line(format, line, layout, &row);
-	     first = false) {
-		header->has_time |= row.time_ns != 0;
-		header->has_processes |= row.pid != 0;
-		header->has_snapshots |= !first && layout->position[COLUMN_SNAPSHOT] &&
-					 row.snapshot == previous.snapshot;
-		previous = row;
+	if (lines_next(preview_lines(&preview, input, SAMPLE_BYTES), &line) == 0)
+		return fail_empty();
+	return fail(EBADMSG, "expected a header row that names a page column and one more; "
+			     "--columns reads other tables");
+}
+
+int detect_layout(struct detection *detection, struct layout *layout)
+{
+	const struct pagetrail_options *options = detection->options;
+
+	if (options->columns) {
+		TRY(columns_parse(options->columns, &detection->choice));
+		TRY(columns_locate(detection->input, &detection->choice, layout));
+	} else if (!layout->format) {
+		TRY(detect_format(detection, layout));
+	} else if (layout->format->is_table && !csv_locate(detection->input, layout)) {
+		return fail_no_header(detection->input);
 	}
+	TRY(settle_base(detection, layout));
+	return settle_units(detection, layout);
 }

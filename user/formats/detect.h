@@ -1,19 +1,28 @@
-/* Telling from a sample which text format a file has, and what its lines carry. */
+/*
+ * Settling how a text file is read. An option decides; failing that, the evidence at the file's
+ * start does, with a warning wherever another reading would give another result.
+ */
 #ifndef FORMATS_DETECT_H
 #define FORMATS_DETECT_H
 
-#include "formats/format.h"
+#include "formats/table.h"
 
-/* At most this many lines of title may precede the data. */
-#define TITLE_LINES_MAX 8
+/* The text's start, and what the user has said of it. */
+struct detection {
+	const struct input *input;
+	const char *name; /* for warnings */
+	const struct pagetrail_options *options;
+	struct column_choice choice; /* with --columns */
+};
 
-/* These look at what is buffered, and consume nothing. `name` is for warnings. */
-int detect_text_format(const struct input *input, const char *name, const struct format **format);
-/* For a table whose header row has been consumed. */
-void detect_table_content(const struct input *input, const struct format *format,
-			  const struct layout *layout, struct trace_header *header);
+/* With no format in the layout, it detects one. It consumes nothing. */
+int detect_layout(struct detection *detection, struct layout *layout);
 
-bool parse_line(const struct format *format, struct span line, const struct layout *layout,
-		struct row *row);
+/* The rest is in guess.c. */
+
+/* The base that lines of only digits favour, or 0. */
+int find_favoured_base(const struct input *input, const struct layout *layout, unsigned *base);
+int settle_base(const struct detection *detection, struct layout *layout);
+int settle_units(const struct detection *detection, struct layout *layout);
 
 #endif

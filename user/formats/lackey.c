@@ -4,14 +4,16 @@
 
 static bool parse(struct span line, const struct layout *layout, struct row *row)
 {
-	char kind = take_letter(&line);
-	const char *address = line.at;
+	char kind;
 
+	skip_separators(&line);
+	kind = take_letter(&line);
+	row->address = line;
 	row->write = kind == 's' || kind == 'm';
 	/* The comma is all that tells " S 1ffe,8" from ucsd's "s 0x1ffe 8". */
 	return (row->write || kind == 'i' || kind == 'l') && take_hex(&line, &row->value) &&
-	       memchr(address, ',', line.at - address) && take_decimal(&line, &row->bytes) &&
-	       at_line_end(&line);
+	       memchr(row->address.at, ',', line.at - row->address.at) &&
+	       take_decimal(&line, &row->bytes) && at_line_end(&line);
 }
 
 /* An access that spans two pages is left to parse(). */
@@ -48,6 +50,7 @@ const struct format format_lackey = {
 	.name = "lackey",
 	.shape = "I, L, S or M, then address,size (valgrind's --log-fd keeps the program's own "
 		 "output apart)",
+	.base = 16,
 	.has_addresses = true,
 	.has_writes = true,
 	.parse = parse,

@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-static bool starts_with(const struct span *text, const char *prefix)
+bool starts_with(const struct span *text, const char *prefix)
 {
 	size_t length = strlen(prefix);
 
@@ -36,6 +36,23 @@ void skip_separators(struct span *text)
 		text->at += length;
 }
 
+struct span trim_spaces(struct span text)
+{
+	const char *end;
+
+	for (size_t length; (length = space_length(&text));)
+		text.at += length;
+	end = text.at;
+	for (struct span rest = text; rest.at < rest.end;) {
+		/* A lone 0xa0 here is more likely the end of a UTF-8 character than a space. */
+		size_t length = *rest.at == '\xa0' ? 0 : space_length(&rest);
+
+		rest.at += MAX(length, 1);
+		end = length ? end : rest.at;
+	}
+	return (struct span){ text.at, end };
+}
+
 bool at_line_end(const struct span *text)
 {
 	return text->at == text->end || *text->at == '#' ||
@@ -55,11 +72,13 @@ static bool is_spreadsheet_error(const struct span *line)
 }
 
 /* LIRS marks sections with a star; valgrind's own lines start with ==, -- or **. */
-static bool is_empty(struct span line)
+static bool is_empty(const struct lines *lines, struct span line)
 {
 	skip_separators(&line);
 	if ((line.at < line.end && isalnum((unsigned char)*line.at)) || is_spreadsheet_error(&line))
 		return false;
+	if (lines->keeps_comments)
+		return line.at == line.end || starts_with(&line, "# ");
 	return at_line_end(&line) || *line.at == '*' || starts_with(&line, "==") ||
 	       starts_with(&line, "--") || starts_with(&line, "```");
 }
@@ -92,8 +111,22 @@ int lines_next(struct lines *lines, struct span *line)
 
 	do
 		result = next_raw(lines, line);
-	while (result > 0 && is_empty(*line));
+	while (result > 0 && is_empty(lines, *line));
 	return result;
+}
+
+struct lines *preview_lines(struct preview *preview, const struct input *input, size_t bytes)
+{
+	preview->copy = (struct input){ .at = input->at, .end = input->end, .finished = true };
+	if (input_available(input) > bytes || !input->finished) {
+		const uint8_t *limit = input->at + MIN(input_available(input), bytes), *end = limit;
+
+		while (end > input->at && end[-1] != '\n' && end[-1] != '\r')
+			end--;
+		preview->copy.end = limit - end > LINE_LENGTH_MAX ? limit : end;
+	}
+	preview->lines = (struct lines){ .input = &preview->copy };
+	return &preview->lines;
 }
 
 static bool end_field(struct span *text, struct span rest)
@@ -105,6 +138,7 @@ static bool end_field(struct span *text, struct span rest)
 	return true;
 }
 
+/* 16 if it is no digit. Setting bit 5 makes a capital lower case. */
 static unsigned digit_value(char character)
 {
 	unsigned digit = (unsigned char)character - '0',
@@ -133,7 +167,7 @@ bool take_hex(struct span *text, uint64_t *value)
 {
 	struct span digits = *text;
 
-	if (digits.end - digits.at > 2 && digits.at[0] == '0' && (digits.at[1] | 0x20) == 'x')
+	if (has_hex_prefix(digits))
 		digits.at += 2;
 	return take_number(text, digits, 16, value);
 }
@@ -151,4 +185,30 @@ char take_letter(struct span *text)
 	    !end_field(text, (struct span){ letter + 1, text->end }))
 		return 0;
 	return (char)(*letter | 0x20);
+}
+
+struct span take_word(struct span *text)
+{
+	struct span word = { text->at, text->at };
+
+	while (!at_line_end(text) && !separator_length(text))
+		word.end = ++text->at;
+	skip_separators(text);
+	return word;
+}
+
+bool is_one_of(struct span word, const char *words)
+{
+	while (*words) {
+		const char *at = word.at;
+
+		for (; at < word.end && *words != ' ' && tolower((unsigned char)*at) == *words;
+		     at++)
+			words++;
+		if (at == word.end && *words == ' ')
+			return true;
+		while (*words++ != ' ')
+			;
+	}
+	return false;
 }

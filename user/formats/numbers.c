@@ -1,4 +1,5 @@
-/* hex and decimal: one page number a line. */
+/* hex, decimal and list: numbers with nothing beside them. */
+#include "formats/cells.h"
 #include "formats/fast_parser.h"
 #include "formats/format.h"
 
@@ -24,12 +25,40 @@ char *print_hex(char *out, uint64_t value, unsigned least_digits)
 
 static bool parse_hex(struct span line, const struct layout *layout, struct row *row)
 {
+	skip_separators(&line);
+	row->address = line;
 	return take_hex(&line, &row->value) && at_line_end(&line);
 }
 
 static bool parse_decimal(struct span line, const struct layout *layout, struct row *row)
 {
-	return take_decimal(&line, &row->value) && at_line_end(&line);
+	skip_separators(&line);
+	row->address = line;
+	if (take_decimal(&line, &row->value) && at_line_end(&line))
+		return true;
+	/* A spreadsheet may group thousands. A plain space more likely parts two fields. */
+	line = trim_spaces(row->address);
+	return !memchr(line.at, ' ', span_length(line)) && parse_whole(line, &row->value);
+}
+
+/* A reference string, as a textbook prints it: "7, 0, 1, 2, 0, 3". */
+static bool parse_list(struct span line, const struct layout *layout, struct row *row)
+{
+	skip_separators(&line);
+	row->address = line;
+	if (!take_address(&line, layout, &row->value))
+		return false;
+	if (!at_line_end(&line))
+		row->more = line;
+	return true;
+}
+
+bool take_address(struct span *text, const struct layout *layout, uint64_t *value)
+{
+	/* Tools that write decimal also read 0x. Elsewhere it shows that decimal was wrong. */
+	if (layout->base == 16 || (layout->format->base == 10 && has_hex_prefix(*text)))
+		return take_hex(text, value);
+	return take_decimal(text, value);
 }
 
 ALWAYS_INLINE bool hex_line(const uint8_t *at, size_t length, unsigned page_shift, uint64_t *page,
@@ -62,6 +91,8 @@ static char *print_decimal_page(char *out, const struct trace_header *header,
 const struct format format_hex = {
 	.name = "hex",
 	.shape = "a hexadecimal page number",
+	.base = 16,
+	.is_bare = true,
 	.parse = parse_hex,
 	.parse_fast = parse_hex_fast,
 	.print = print_hex_page,
@@ -70,7 +101,19 @@ const struct format format_hex = {
 const struct format format_decimal = {
 	.name = "decimal",
 	.shape = "a decimal page number (for hexadecimal, pass --from hex)",
+	.base = 10,
+	.is_bare = true,
 	.parse = parse_decimal,
 	.parse_fast = parse_decimal_fast,
 	.print = print_decimal_page,
+};
+
+const struct format format_list = {
+	.name = "list",
+	.shape = "page numbers, with spaces or commas between them",
+	.base = 10,
+	.base_rule = BASE_USUAL,
+	.is_generic = true,
+	.is_one_line = true,
+	.parse = parse_list,
 };

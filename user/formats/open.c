@@ -2,6 +2,7 @@
 
 #include "formats/filter.h"
 #include "formats/format.h"
+#include "formats/unread.h"
 #include "trace/count_once.h"
 #include "trace/frame.h"
 #include "trace/reader.h"
@@ -18,6 +19,11 @@ struct identity {
 	bool is_native;
 	const struct format *format;
 };
+
+static bool is_text(const struct identity *identity)
+{
+	return !identity->is_native && !(identity->format && identity->format->open);
+}
 
 const char *trace_display_name(const char *path)
 {
@@ -36,13 +42,11 @@ static const struct format *detect_binary(const struct input *input)
 static int unwrap(struct input **input, struct identity *identity)
 {
 	for (size_t layers = 0; layers <= COMPRESSION_LAYERS_MAX; layers++) {
-		int wrapped;
+		int wrapped, is_native = frame_detect(*input);
 
-		/* A recording in a pipe comes slowly, so look at no more than its envelope. */
-		TRY(input_fill(*input, ENVELOPE_SIZE));
-		identity->is_native = frame_detect(*input);
-		if (identity->is_native)
-			return 0;
+		identity->is_native = is_native > 0;
+		if (is_native)
+			return MIN(is_native, 0);
 		TRY(input_fill(*input, SAMPLE_BYTES));
 		identity->format = detect_binary(*input);
 		wrapped = identity->format ? 0 : filter_decompress(input);
@@ -67,13 +71,34 @@ static int identify(struct input **input, const char *name, const char *wanted,
 				    wanted);
 		TRY(format_find(wanted, false, &identity->format));
 	}
-	if (identity->is_native || (identity->format && identity->format->open))
+	if (!is_text(identity))
 		return 0;
+	TRY(refuse_known_binary(*input));
 	TRY(filter_to_utf8(input));
 	TRY(input_fill(*input, SAMPLE_BYTES));
 	if (memchr((*input)->at, 0, MIN(input_available(*input), 256)))
-		return fail(EBADMSG, "it is binary, and neither .ptrail nor oracle, or else its "
-				     "start is damaged");
+		return fail(EBADMSG, "it is binary, and not .ptrail, oracle or champsim, or else "
+				     "its start is damaged");
+	return 0;
+}
+
+static int check_options(const struct pagetrail_options *options)
+{
+	if (options->page_size && !page_size_is_valid(options->page_size))
+		return fail(EINVAL, "a page size must be a power of two, up to 1 GiB");
+	if (options->base && options->base != 10 && options->base != 16)
+		return fail(EINVAL, "the base must be 10 or 16");
+	if (options->unit > PAGETRAIL_UNIT_SECTOR)
+		return fail(EINVAL, "the unit must be bytes, pages or sectors");
+	if (options->columns && options->format && strcmp(options->format, "csv") != 0)
+		return fail(EINVAL, "--columns describes the format itself; leave out --from");
+	return 0;
+}
+
+static int refuse_text_options(const struct pagetrail_options *options)
+{
+	if (options->base || options->unit || options->columns)
+		return fail(EINVAL, "it is not text, so --base, --unit and --columns do not apply");
 	return 0;
 }
 
@@ -83,15 +108,17 @@ static int open_format(struct input *input, const char *name,
 	struct identity identity = { 0 };
 	int error = identify(&input, name, options->format, &identity);
 
+	if (!error && !is_text(&identity))
+		error = refuse_text_options(options);
 	if (error < 0) {
 		input_close(input);
 		return error;
 	}
 	if (identity.is_native)
 		return reader_new(input, name, options->skip_damaged, source);
-	if (identity.format && identity.format->open)
-		return identity.format->open(input, source);
-	return text_open(input, name, identity.format, options->page_size, source);
+	if (is_text(&identity))
+		return text_open(input, name, identity.format, options, source);
+	return identity.format->open(input, name, options->page_size, source);
 }
 
 static int add_stages(struct source *inner, const char *name,
@@ -122,10 +149,11 @@ int trace_open(const char *path, const struct pagetrail_options *options, struct
 	struct stat status;
 	int error;
 
-	if (options->page_size && !page_size_is_valid(options->page_size))
-		return fail(EINVAL, "a page size must be a power of two, up to 1 GiB");
+	TRY(check_options(options));
 	if (strcmp(path, "-") != 0 && stat(path, &status) == 0 && S_ISDIR(status.st_mode)) {
-		error = segments_open(path, options->skip_damaged, &inner);
+		error = refuse_text_options(options);
+		if (!error)
+			error = segments_open(path, options->skip_damaged, &inner);
 		if (!error)
 			error = add_stages(inner, path, options, source);
 	} else {

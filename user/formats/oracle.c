@@ -1,5 +1,4 @@
-/* libCacheSim's oracleGeneral: u32 seconds, u64 id, u32 size, and the 1-based index of the next
- * request. */
+/* libCacheSim's oracleGeneral: u32 seconds, u64 id, u32 size, the next request's index from 1. */
 #include "base/bytes.h"
 #include "formats/format.h"
 #include "formats/spool.h"
@@ -14,9 +13,11 @@
 struct oracle_source {
 	struct source source;
 	struct input *input;
+	char *name; /* for warnings; owned */
 	uint64_t tick;
 	uint32_t first_second, second;
-	uint64_t pages[BATCH_REFERENCES];
+	bool noted_sizes, noted_zero;
+	struct u64s pages;
 };
 
 struct oracle_sink {
@@ -50,6 +51,18 @@ static bool detect(const struct input *input)
 	return sample_records(input);
 }
 
+static void note_size(struct oracle_source *oracle, uint32_t size)
+{
+	if (size && !oracle->noted_sizes)
+		notice("%s: the objects' sizes are dropped: each counts as one page of 4 KiB",
+		       oracle->name);
+	if (!size && !oracle->noted_zero)
+		notice("%s: its requests of size 0 are left out, as libCacheSim leaves them",
+		       oracle->name);
+	oracle->noted_sizes |= size != 0;
+	oracle->noted_zero |= size == 0;
+}
+
 static int next(struct source *source, struct pagetrail_batch *batch)
 {
 	struct oracle_source *oracle = (struct oracle_source *)source;
@@ -58,11 +71,13 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 
 	TRY(input_fill(input, BLOCK_SIZE));
 	if (!input_available(input))
-		return 0;
+		return oracle->tick ? 0 : fail_empty();
 	if (input_available(input) < RECORD_SIZE)
 		return fail(EBADMSG,
 			    "it is truncated: the last oracle record has %zu of its 24 bytes",
 			    input_available(input));
+	TRY(vec_reserve(&oracle->pages,
+			MIN(input_available(input) / RECORD_SIZE, BATCH_REFERENCES)));
 	oracle->second = MAX(oracle->second, load_le32(input->at));
 	for (; count < BATCH_REFERENCES && input_available(input) >= RECORD_SIZE;
 	     input->at += RECORD_SIZE) {
@@ -73,12 +88,13 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 				    "oracle record %" PRIu64
 				    " is damaged: its next request is absurd",
 				    input_offset(input) / RECORD_SIZE + 1);
-		/* libCacheSim drops requests of size 0. */
+		if (unlikely(load_le32(input->at + AT_SIZE) != DEFAULT_PAGE_SIZE))
+			note_size(oracle, load_le32(input->at + AT_SIZE));
 		if (load_le32(input->at + AT_SIZE))
-			oracle->pages[count++] = load_le64(input->at + AT_ID);
+			oracle->pages.v[count++] = load_le64(input->at + AT_ID);
 	}
 	*batch = (struct pagetrail_batch){ .count = count,
-					   .pages = oracle->pages,
+					   .pages = oracle->pages.v,
 					   .tick = oracle->tick,
 					   .span = count,
 					   .time_ns = (oracle->second - oracle->first_second) *
@@ -89,15 +105,23 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 
 static void free_source(struct source *source)
 {
-	input_close(((struct oracle_source *)source)->input);
-	free(source);
+	struct oracle_source *oracle = (struct oracle_source *)source;
+
+	input_close(oracle->input);
+	free(oracle->pages.v);
+	free(oracle->name);
+	free(oracle);
 }
 
-static int open_oracle(struct input *input, struct source **source)
+static int open_oracle(struct input *input, const char *name, uint64_t page_size,
+		       struct source **source)
 {
 	struct oracle_source *oracle = calloc(1, sizeof(*oracle));
 
-	if (!oracle) {
+	if (oracle)
+		oracle->name = strdup(name);
+	if (!oracle || !oracle->name) {
+		free(oracle);
 		input_close(input);
 		return fail_memory();
 	}

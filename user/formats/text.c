@@ -1,24 +1,32 @@
 /* The source for every text format: it turns rows into batches. */
+#include "base/sort.h"
+#include "formats/content.h"
 #include "formats/detect.h"
-
-#include <ctype.h>
+#include "formats/evidence.h"
+#include "formats/rows.h"
 
 /* No instruction moves more; XSAVE with every extension takes about 11 KiB. */
 #define ACCESS_BYTES_MAX 65536
+/* A table's row may be a request to a disk. */
+#ifndef REQUEST_PAGES_MAX
+#define REQUEST_PAGES_MAX 65536
+#endif
 #define COUNTER_MAX (UINT64_C(1) << 62)
 /* After an untidy line, the fast parser is tried again at growing distances up to this. */
 #define BACKOFF_MAX 256
+/* The numbers in each batch that are checked against a guessed unit. */
+#define UNIT_PROBES 32
+/* Samples from different CPUs arrive out of order by less than this. */
+#define DISORDER_NS (10 * MILLISECOND)
 
 struct text {
 	struct source source;
-	const struct format *format;
-	struct lines lines;
-	struct layout layout;
-	unsigned page_shift;
-	struct span line;
-	struct row row;
-	bool has_row; /* `row` has been parsed, but is in no batch yet */
-	uint64_t time_origin, backoff, untidy;
+	struct rows rows;
+	struct timeline timeline;
+	unsigned page_shift; /* from a row's value to its page */
+	/* The same for bare numbers, a batch at a time, so that their parser need not shift. */
+	unsigned batch_shift;
+	uint64_t backoff, untidy; /* lines */
 	struct map space_of_pid;
 	struct space_table spaces;
 	struct references references;
@@ -26,72 +34,9 @@ struct text {
 	struct map position_of_space; /* in the batch's processes, from 1 */
 };
 
-static int fail_line(const struct text *text, const char *problem, const char *detail)
-{
-	return fail(EBADMSG, "line %" PRIu64 ", '%.*s': %s%s", text->lines.number,
-		    (int)MIN(text->line.end - text->line.at, 80), text->line.at, problem, detail);
-}
-
-static int fail_shape(const struct text *text)
-{
-	return fail_line(text, "expected ", text->format->shape);
-}
-
-static int read_row(struct text *text)
-{
-	int more = lines_next(&text->lines, &text->line);
-
-	if (more > 0 && !parse_line(text->format, text->line, &text->layout, &text->row))
-		return fail_shape(text);
-	text->has_row = more > 0;
-	return more;
-}
-
-/* A title has a word in it. Without one, the line is more likely bad data. */
-static bool could_be_title(struct span line)
-{
-	bool has_digit = false;
-	size_t letters = 0;
-
-	for (; line.at < line.end && letters < 4; line.at++) {
-		letters = isalpha((unsigned char)*line.at) || !isascii(*line.at) ? letters + 1 : 0;
-		has_digit |= isdigit((unsigned char)*line.at) != 0;
-	}
-	return letters == 4 || !has_digit;
-}
-
-static int skip_titles(struct text *text, const char *name)
-{
-	const struct format *format = text->format;
-
-	for (size_t skipped = 0;; skipped++) {
-		int more = lines_next(&text->lines, &text->line);
-
-		if (more <= 0)
-			return more < 0 || !skipped
-				       ? more
-				       : fail(EBADMSG, "no line is %s",
-					      format->parse_header
-						      ? "a header row that names a page column"
-						      : format->shape);
-		if (format->parse_header && format->parse_header(text->line, &text->layout))
-			return 0;
-		text->has_row =
-			!format->parse_header && parse_line(format, text->line, NULL, &text->row);
-		if (text->has_row)
-			return 0;
-		if (skipped == TITLE_LINES_MAX || !could_be_title(text->line))
-			return format->parse_header ? fail_line(text, "expected a header row", "")
-						    : fail_shape(text);
-		notice("%s: line %" PRIu64 ", '%.*s', is taken for a title", name,
-		       text->lines.number, (int)MIN(text->line.end - text->line.at, 80),
-		       text->line.at);
-	}
-}
-
 static int find_space(struct text *text, const struct pagetrail_space **space)
 {
-	const struct row *row = &text->row;
+	const struct row *row = &text->rows.row;
 	uint64_t number = row->space ? row->space : map_get(&text->space_of_pid, row->pid);
 
 	if (!number) {
@@ -99,7 +44,7 @@ static int find_space(struct text *text, const struct pagetrail_space **space)
 		TRY(map_set(&text->space_of_pid, row->pid, number));
 	}
 	if (row->pid > UINT32_MAX || number > SPACE_IDS)
-		return fail_line(text, "the PID is too large, or there are too many", "");
+		return rows_fail(&text->rows, "the PID is too large, or there are too many");
 	*space = space_table_get(&text->spaces, number - 1);
 	if (*space && (*space)->pid == row->pid)
 		return 0;
@@ -118,11 +63,11 @@ static int add_to_process(struct text *text, uint64_t *page)
 	uint64_t position;
 
 	TRY(find_space(text, &space));
-	/* A kernel address loses only copies of its sign bit. */
+	/* A kernel address, which has its top bit set, loses only copies of that bit. */
 	if (*page != PAGETRAIL_PAGE(*page) &&
-	    (!text->format->has_addresses ||
-	     (text->page_shift < 12 && (int64_t)text->row.value >= 0)))
-		return fail_line(text, "the page is beyond any address space", "");
+	    (text->rows.layout.unit != PAGETRAIL_UNIT_BYTE ||
+	     (text->page_shift < 12 && (int64_t)text->rows.row.value >= 0)))
+		return rows_fail(&text->rows, "the page is beyond any address space");
 	*page = page_key(space->id, PAGETRAIL_PAGE(*page));
 	position = map_get(&text->position_of_space, space->id);
 	if (!position) {
@@ -134,33 +79,66 @@ static int add_to_process(struct text *text, uint64_t *page)
 	return 0;
 }
 
-static int add_row(struct text *text)
+/* Adds each page that the row's size covers, from `value` on. */
+static int add_access(struct text *text, uint64_t value, bool write)
 {
-	const struct row *row = &text->row;
-	uint64_t last_byte = row->value + subtract_or_zero(row->bytes, 1);
-	uint64_t first = row->value >> text->page_shift, last = last_byte >> text->page_shift;
+	const struct layout *layout = &text->rows.layout;
+	uint64_t bytes = text->rows.row.bytes, beyond = subtract_or_zero(bytes, 1), first, last;
 
-	if (row->bytes > ACCESS_BYTES_MAX || last_byte < row->value)
-		return fail_line(text, "the size is absurd: the limit is 65536 bytes", "");
-	if (text->references.pages.n >= SNAPSHOT_PAGES_MAX)
-		return fail_line(text, "the snapshot has too many rows", "");
+	if (layout->unit == PAGETRAIL_UNIT_PAGE)
+		beyond /= DEFAULT_PAGE_SIZE;
+	if ((layout->unit == PAGETRAIL_UNIT_SECTOR &&
+	     __builtin_mul_overflow(value, SECTOR_BYTES, &value)) ||
+	    __builtin_add_overflow(value, beyond, &last))
+		return rows_fail(&text->rows, "its address and size pass the end of 64 bits");
+	first = value >> text->page_shift;
+	last >>= text->page_shift;
+	if (!layout->format->is_table && bytes > ACCESS_BYTES_MAX)
+		return rows_fail(&text->rows, "the size is absurd: the limit is 65536 bytes");
+	if (last - first >= REQUEST_PAGES_MAX)
+		return rows_fail(&text->rows, "the size is absurd: the limit is 65536 pages");
+	if (text->references.pages.n + (last - first) >= SNAPSHOT_PAGES_MAX)
+		return rows_fail(&text->rows, "the snapshot has too many rows");
 	for (uint64_t i = 0; i <= last - first; i++) {
 		uint64_t page = first + i;
 
 		if (text->source.header.has_processes)
 			TRY(add_to_process(text, &page));
-		TRY(references_add(&text->references, page, row->write, 0));
+		TRY(references_add(&text->references, page, write, 0));
 	}
-	text->has_row = false;
 	return 0;
 }
 
-/* Samples from different CPUs arrive slightly out of order; time never runs backwards here. */
+/* The header went by the file's start, and cannot change once references have been delivered. */
+static int fail_content(const struct text *text)
+{
+	return rows_fail(
+		&text->rows,
+		text->rows.layout.format->is_table
+			? "no row in its first 16 MiB had a PID, a time or a shared snapshot "
+			  "like this; say which columns count, as in --columns "
+			  "snapshot,time_ns,pid,page,space"
+			: "its first line had no PID or no time, and this one has");
+}
+
+static int add_row(struct text *text)
+{
+	const struct trace_header *header = &text->source.header;
+	const struct row *row = &text->rows.row;
+
+	if (unlikely((row->has_time && !header->has_time) ||
+		     (row->has_pid && !header->has_processes)))
+		return fail_content(text);
+	TRY(add_access(text, row->value, row->write));
+	return row->writeback ? add_access(text, row->writeback, true) : 0;
+}
+
+/* Time never runs backwards in a trace. */
 static uint64_t row_time(const struct text *text)
 {
-	uint64_t time = subtract_or_zero(text->row.time_ns, text->time_origin);
+	uint64_t time = subtract_or_zero(text->rows.row.time_ns, text->timeline.origin_ns);
 
-	return text->source.header.has_time ? MAX(time, text->batch.time_ns) : 0;
+	return MAX(time, text->batch.time_ns);
 }
 
 static bool batch_is_complete(const struct text *text)
@@ -168,41 +146,88 @@ static bool batch_is_complete(const struct text *text)
 	const struct held_batch *batch = &text->batch;
 
 	if (batch->has_snapshot)
-		return text->row.snapshot != batch->snapshot.index;
+		return text->rows.row.snapshot != batch->snapshot.index;
 	return text->references.pages.n >= BATCH_REFERENCES || row_time(text) != batch->time_ns ||
-	       (batch->processes.n && batch->processes.v[0].space->pid != text->row.pid);
+	       (batch->processes.n && batch->processes.v[0].space->pid != text->rows.row.pid);
+}
+
+/* Reads the next row, and checks its place in the order. */
+static int advance(struct text *text)
+{
+	struct rows *rows = &text->rows;
+	uint64_t snapshot = rows->row.snapshot;
+
+	TRY(rows_next(rows));
+	if (!rows->has_row)
+		return 0;
+	if (unlikely(rows->row.snapshot < snapshot))
+		return rows_fail(rows, "the snapshot number falls; sort the rows by snapshot");
+	if (unlikely(rows->layout.position[COLUMN_SNAPSHOT] && rows->row.snapshot == snapshot &&
+		     !text->source.header.has_snapshots))
+		return fail_content(text);
+	if (unlikely(subtract_or_zero(text->timeline.origin_ns + text->batch.time_ns,
+				      rows->row.time_ns) > DISORDER_NS))
+		rows_note(rows, "its times fall in places, and the rows are kept in the file's "
+				"order; sort them by time if that is wrong");
+	return 0;
 }
 
 static int start_batch(struct text *text)
 {
 	struct held_batch *batch = &text->batch;
+	size_t room = text->rows.layout.format->parse_fast ? BATCH_REFERENCES + 64 : 1;
 
-	if (text->row.snapshot > COUNTER_MAX || text->row.time_ns > COUNTER_MAX)
-		return fail_line(text, "the snapshot number or time is absurd", "");
-	if (text->row.snapshot < batch->snapshot.index)
-		return fail_line(text, "the snapshot number falls; sort the rows by snapshot", "");
+	if (text->rows.row.snapshot > COUNTER_MAX || row_time(text) > COUNTER_MAX)
+		return rows_fail(&text->rows, "the snapshot number or time is absurd");
 	batch->tick += batch->span;
 	batch->has_snapshot = text->source.header.has_snapshots;
-	batch->snapshot.index = text->row.snapshot;
+	batch->snapshot.index = text->rows.row.snapshot;
 	batch->snapshot.interval_ns = row_time(text) - batch->time_ns;
 	batch->time_ns = row_time(text);
 	processes_clear(&batch->processes);
 	map_clear(&text->position_of_space);
 	references_clear(&text->references);
-	TRY(vec_reserve(&text->references.pages, BATCH_REFERENCES + 64));
-	return vec_reserve(&text->references.writes, BATCH_REFERENCES + 64);
+	TRY(vec_reserve(&text->references.pages, room));
+	return vec_reserve(&text->references.writes, room);
 }
 
 static void take_tidy_lines(struct text *text)
 {
+	const struct layout *layout = &text->rows.layout;
 	size_t taken;
 
-	if (!text->format->parse_fast || text->untidy++ < text->backoff)
+	if (!layout->format->parse_fast || layout->unit == PAGETRAIL_UNIT_SECTOR ||
+	    text->untidy++ < text->backoff)
 		return;
-	taken = text->format->parse_fast(text->lines.input, text->page_shift, &text->references);
-	text->lines.number += taken;
+	taken = layout->format->parse_fast(text->rows.lines.input, text->page_shift,
+					   &text->references);
+	text->rows.lines.number += taken;
 	text->backoff = taken ? 0 : MIN(2 * text->backoff + 1, BACKOFF_MAX);
 	text->untidy = 0;
+}
+
+/* Checks a few of the batch's bare numbers against the unit that the file's start suggested. */
+static int check_unit(struct text *text)
+{
+	struct layout *layout = &text->rows.layout;
+	const struct u64s *numbers = &text->references.pages;
+	uint64_t room[UNIT_PROBES];
+	struct u64s probes = { .v = room, .n = MIN(numbers->n, UNIT_PROBES) };
+
+	if (!layout->unit_is_guessed || text->rows.lines.input->produced <= SAMPLE_BYTES)
+		return 0;
+	for (size_t i = 0; i < probes.n; i++)
+		probes.v[i] = numbers->v[i * numbers->n / probes.n];
+	TRY(sort_unique_u64(probes.v, &probes.n));
+	if (probes.n < UNIT_PROBES / 4 || !contradicts_unit(&probes, layout))
+		return 0;
+	layout->unit_is_guessed = false;
+	notice("%s was read as %s, by its start, but the numbers before line %" PRIu64
+	       " look otherwise; --unit byte or --unit page settles it",
+	       text->rows.name,
+	       layout->unit == PAGETRAIL_UNIT_PAGE ? "page numbers" : "byte addresses",
+	       text->rows.lines.number);
+	return 0;
 }
 
 static int next(struct source *source, struct pagetrail_batch *batch)
@@ -210,14 +235,17 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 	struct text *text = (struct text *)source;
 	struct held_batch *held = &text->batch;
 
-	if (!text->has_row)
+	if (!text->rows.has_row)
 		return 0;
 	TRY(start_batch(text));
 	do {
 		TRY(add_row(text));
 		take_tidy_lines(text);
-		TRY(read_row(text));
-	} while (text->has_row && !batch_is_complete(text));
+		TRY(advance(text));
+	} while (text->rows.has_row && !batch_is_complete(text));
+	TRY(check_unit(text));
+	for (size_t i = 0; text->batch_shift && i < text->references.pages.n; i++)
+		text->references.pages.v[i] >>= text->batch_shift;
 	held->span = held->snapshot.accessed = text->references.pages.n;
 	processes_sort(&held->processes);
 	*batch = held_batch_view(held);
@@ -225,40 +253,33 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 	return 1;
 }
 
-static int start(struct text *text, const char *name, uint64_t page_size)
+static int start(struct text *text, const struct pagetrail_options *options)
 {
 	struct trace_header *header = &text->source.header;
-	struct input *input = text->lines.input;
+	struct rows *rows = &text->rows;
+	struct layout *layout = &rows->layout;
+	struct detection detection = { rows->lines.input, rows->name, options };
 
-	TRY(input_fill(input, SAMPLE_BYTES));
-	if (!text->format)
-		TRY(detect_text_format(input, name, &text->format));
-	text->source.format = text->format->name;
-	*header = header_new(text->format->name);
-	header->has_writes = text->format->has_writes;
-	header->has_time = header->has_processes = text->format->has_samples;
-	if (text->format->has_addresses) {
-		header->page_size = page_size ? page_size : DEFAULT_PAGE_SIZE;
-		text->page_shift = __builtin_ctzll(header->page_size);
+	TRY(input_fill(rows->lines.input, SAMPLE_BYTES));
+	TRY(detect_layout(&detection, layout));
+	text->source.format = layout->format->name;
+	*header = header_new(layout->format->name);
+	if (layout->unit != PAGETRAIL_UNIT_PAGE) {
+		header->page_size = options->page_size ? options->page_size : DEFAULT_PAGE_SIZE;
+		*(layout->format->is_bare ? &text->batch_shift : &text->page_shift) =
+			__builtin_ctzll(header->page_size);
 	}
-	TRY(skip_titles(text, name));
-	if (text->format->parse_header) {
-		detect_table_content(input, text->format, &text->layout, header);
-		TRY(read_row(text));
-	}
-	if (!text->has_row)
-		notice("%s holds no references", name);
-	if (text->format->has_samples)
-		text->time_origin = text->row.time_ns;
+	TRY(find_content(rows->lines.input, rows->name, layout, header, &text->timeline));
+	text->batch.time_ns = text->timeline.start_ns;
 	text->references.has_writes = header->has_writes;
-	return 0;
+	return rows_start(rows);
 }
 
 static void free_text(struct source *source)
 {
 	struct text *text = (struct text *)source;
 
-	input_close(text->lines.input);
+	rows_free(&text->rows);
 	map_free(&text->space_of_pid);
 	map_free(&text->position_of_space);
 	space_table_free(&text->spaces);
@@ -268,7 +289,7 @@ static void free_text(struct source *source)
 }
 
 int text_open(struct input *input, const char *name, const struct format *format,
-	      uint64_t page_size, struct source **source)
+	      const struct pagetrail_options *options, struct source **source)
 {
 	struct text *text = calloc(1, sizeof(*text));
 	int error;
@@ -278,9 +299,10 @@ int text_open(struct input *input, const char *name, const struct format *format
 		return fail_memory();
 	}
 	text->source = (struct source){ .next = next, .free = free_text };
-	text->format = format;
-	text->lines.input = input;
-	error = start(text, name, page_size);
+	text->rows.layout.format = format;
+	text->rows.lines.input = input;
+	text->rows.name = strdup(name);
+	error = text->rows.name ? start(text, options) : fail_memory();
 	if (error < 0) {
 		free_text(&text->source);
 		return error;

@@ -8,6 +8,8 @@ static const uint8_t trailer_start[8] = { 0x58, 0x2a, 0x4d, 0x18, TRAILER_SIZE -
 
 /* Fewer trailing zeros than this could be a damaged checksum or length. */
 #define LOST_TAIL_MIN 16
+/* Detection looks past a skippable frame of up to this size. */
+#define SKIPPABLE_SEEN_MAX MIB
 
 static void seal(uint8_t *bytes, size_t size)
 {
@@ -52,15 +54,61 @@ bool trailer_unpack(const uint8_t *trailer, uint64_t *index_offset)
 	return is_sealed(trailer, trailer_start, TRAILER_SIZE);
 }
 
-bool frame_detect(const struct input *input)
+/* The low 4 bits of the magic number are the kind. */
+static bool is_skippable(uint32_t magic)
 {
-	size_t available = input_available(input), differences = 0;
+	return (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START;
+}
 
+bool starts_skippable_frame(const struct input *input)
+{
+	return input_available(input) >= 4 && is_skippable(load_le32(input->at));
+}
+
+/* Whether the frame behind the first envelope begins as a header does. */
+static int holds_header(const struct input *input)
+{
+	char start[sizeof(HEADER_MAGIC) - 1];
+	ZSTD_inBuffer in = { input->at + ENVELOPE_SIZE, input_available(input) - ENVELOPE_SIZE };
+	ZSTD_outBuffer out = { start, sizeof(start) };
+	ZSTD_DCtx *context = ZSTD_createDCtx();
+
+	if (!context)
+		return fail_memory();
+	ZSTD_decompressStream(context, &out, &in);
+	ZSTD_freeDCtx(context);
+	return out.pos == sizeof(start) && !memcmp(start, HEADER_MAGIC, sizeof(start));
+}
+
+/* Another tool's skippable frame can be one byte from an envelope, or none. What follows tells. */
+static int is_damaged_envelope(struct input *input)
+{
+	uint64_t next = 8 + (uint64_t)load_le32(input->at + 4);
+
+	if (!starts_skippable_frame(input))
+		return 1;
+	TRY(input_fill(input, MIN(next, SKIPPABLE_SEEN_MAX) + ZSTD_BLOCKSIZE_MAX));
+	if (next + 4 > input_available(input) ? input->finished
+					      : load_le32(input->at + next) != ZSTD_MAGICNUMBER &&
+							!is_skippable(load_le32(input->at + next)))
+		return 1;
+	return input_available(input) < ENVELOPE_SIZE ? 1 : holds_header(input);
+}
+
+int frame_detect(struct input *input)
+{
+	size_t available, differences = 0;
+
+	/* A recording in a pipe comes slowly, so a sound envelope must be enough. */
+	TRY(input_fill(input, ENVELOPE_SIZE));
+	available = input_available(input);
 	if (available < 8)
 		return available && !memcmp(input->at, envelope_start, available);
+	if (available >= ENVELOPE_SIZE && is_sealed(input->at, envelope_start, ENVELOPE_SIZE))
+		return 1;
 	for (size_t i = 0; i < 8; i++)
 		differences += input->at[i] != envelope_start[i];
-	return differences <= 1;
+	return differences <= 1 ? is_damaged_envelope(input) : 0;
 }
 
 /*

@@ -35,8 +35,10 @@ int frame_pack(ZSTD_CCtx *context, int level, const struct buffer *content, stru
 void trailer_pack(uint64_t index_offset, uint8_t trailer[TRAILER_SIZE]);
 bool trailer_unpack(const uint8_t *trailer, uint64_t *index_offset);
 
-/* Whether the buffered bytes are the start of a .ptrail file, however damaged or short. */
-bool frame_detect(const struct input *input);
+/* Returns 1 if the input starts a .ptrail file, however damaged or short, and otherwise 0. */
+int frame_detect(struct input *input);
+/* Whether the buffered bytes start any of zstd's 16 kinds of skippable frame. */
+bool starts_skippable_frame(const struct input *input);
 /* Returns an enum frame_result or an error. Only FRAME_READ and FRAME_TRAILER consume input. */
 int frame_read(ZSTD_DCtx *context, struct input *input, struct u8s *content);
 /* Moves past damage to the next envelope, the trailer or the end. */
