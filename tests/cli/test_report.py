@@ -72,7 +72,7 @@ class Figures(Case):
         self.assertEqual({need["pages"] for need in report["memory_needed"]}, {20})
 
     def test_empty_and_single_snapshot_traces(self):
-        self.assertIn("empty", self.text("report", self.write("text", "")))
+        self.assert_refused(["report", self.write("text", "")], "empty")
         self.assertIn("empty", self.text("report", self.synthesize("none", "phases", 0)))
         self.assertIn("only one snapshot", self.text("report", self.synthesize("one", "phases", 1)))
 
