@@ -39,6 +39,14 @@ size_t count_cells(struct span line, char delimiter)
 	return count;
 }
 
+bool has_number_cell(struct span line, char delimiter)
+{
+	for (uint64_t number; line.at;)
+		if (parse_whole(take_cell(&line, delimiter), &number))
+			return true;
+	return false;
+}
+
 static int fold(char character)
 {
 	return character == ' ' || character == '-' ? '_' : tolower((unsigned char)character);

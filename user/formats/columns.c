@@ -146,7 +146,7 @@ static size_t find_first_row(const struct top *top, const struct column_choice *
 		if (i &&
 		    count_cells(top->lines[i - 1], layout->delimiter) ==
 			    count_cells(top->lines[i], layout->delimiter) &&
-		    !has_digit(top->lines[i - 1]))
+		    !has_number_cell(top->lines[i - 1], layout->delimiter))
 			layout->header_line = top->numbers[i - 1];
 		else if (is_chosen(choice, COLUMN_KEY) && starts_with_words(top, i))
 			layout->header_line = top->numbers[i++];
@@ -189,6 +189,8 @@ static int fail_absent(const struct top *top, const struct column_choice *choice
 			    "no header row has all the headings that --columns names; its first "
 			    "line is '%.*s'",
 			    QUOTED(top->lines[0]));
+	if (top->count == 1 && !has_digit(top->lines[0]))
+		return fail_empty();
 	return fail(EBADMSG, "line %" PRIu64 ", '%.*s': expected %s", top->numbers[top->count > 1],
 		    QUOTED(top->lines[top->count > 1]), format_columns.shape);
 }

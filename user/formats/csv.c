@@ -69,8 +69,8 @@ static char *print(char *out, const struct trace_header *header,
 
 const struct format format_csv = {
 	.name = "csv",
-	.shape =
-		"a whole number in every column (a spreadsheet must not round them, as in 3.4E+10)",
+	.shape = "a whole number in every column (a spreadsheet must not round them, as in "
+		 "3.4E+10, nor leave doubt, as in 12.000)",
 	.base = 10,
 	.base_rule = BASE_USUAL,
 	.is_table = true,

@@ -155,7 +155,9 @@ static bool is_side_record(const struct words *words)
 /* A frame of a call chain starts with a tab, which an editor may have made into spaces. */
 static bool is_frame(struct span line, const struct words *words)
 {
-	return is_address(words, 0) && is_blank(*line.at) &&
+	uint64_t ignored;
+
+	return words->count && is_hex(words->word[0], &ignored) && is_blank(*line.at) &&
 	       (*line.at == '\t' || words->width[0] > ADDRESS_WIDTH);
 }
 
@@ -179,13 +181,13 @@ static bool parse_address(const struct words *words, size_t i, struct row *row)
 	return true;
 }
 
-/* A number alone is perf's only if it could not be a page number, or a decimal one. */
+/* Without a time, a line is perf's only if its number is unlike a page's, and unlike decimal. */
 static enum support support_of_bare(const struct row *row)
 {
 	uint64_t ignored;
 
 	if (row->is_skipped)
-		return SUPPORT_NONE;
+		return SUPPORT_FULL;
 	return row->value < ADDRESS_LEAST || is_linux_page(row->value) ||
 			       (!is_linux_address(row->value) && is_decimal(row->address, &ignored))
 		       ? SUPPORT_AGAINST

@@ -1,6 +1,7 @@
 #include "formats/rows.h"
 
 #include "base/random.h"
+#include "formats/cells.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -132,6 +133,14 @@ static bool could_be_title(struct span line)
 	return !has_digit;
 }
 
+/* A table's row has words in it too, but also numbers that are whole cells. */
+static bool is_bad_row(const struct rows *rows)
+{
+	char delimiter = rows->layout.delimiter;
+
+	return delimiter && delimiter != ' ' && has_number_cell(rows->line, delimiter);
+}
+
 /* Returns 1 with the first line of data parsed, or 0 if there is none. */
 static int skip_titles(struct rows *rows)
 {
@@ -147,7 +156,7 @@ static int skip_titles(struct rows *rows)
 		if (!precedes_header && parse_line(layout, rows->line, &rows->row))
 			return 1;
 		if (!precedes_header && (layout->header_line || titles++ == TITLE_LINES_MAX ||
-					 !could_be_title(rows->line)))
+					 !could_be_title(rows->line) || is_bad_row(rows)))
 			return fail_shape(rows);
 		notice("%s: line %" PRIu64 ", '%.*s', is taken for a title", rows->name,
 		       rows->lines.number, QUOTED(rows->line));
