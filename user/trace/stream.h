@@ -7,7 +7,9 @@
 #include "trace/space.h"
 
 /* References in a batch of an ordered trace; few enough to stay in cache. */
+#ifndef BATCH_REFERENCES
 #define BATCH_REFERENCES 16384
+#endif
 
 /* The most pages that one snapshot can hold: 4 TiB of 4 KiB pages. */
 #ifndef SNAPSHOT_PAGES_MAX
