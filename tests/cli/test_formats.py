@@ -17,6 +17,12 @@ SHAPES = {
     "ucsd": lambda i, page, write: f"{'s' if write else 'l'} 0x{page * 4096 + i:08x} {i % 7}",
     "lackey": lambda i, page, write: f"{(' S', ' M')[i % 2] if write else ('I ', ' L')[i % 2]} {page * 4096 + i:08x},{1 + i % 32}",
     "perf": lambda i, page, write: f"  71/72   240.{945174 + i}: page-faults:  {page * 4096 + i:x} ffffffff817d4191",
+    "xdin": lambda i, page, write: f"{'w' if write else 'rim'[i % 3]} {page * 4096 + i:x} {1 + i % 32:x}",
+    "pin": lambda i, page, write: f"{0x401100 + i:#x}: {'RW'[write]} {page * 4096 + i:#x}",
+    "ramulator": lambda i, page, write: f"{i % 9} {page * 4096 + i} {'RW'[write]}",
+    "ldst": lambda i, page, write: f"{('LD', 'ST')[write]} {page * 4096 + i:{('d', '#x')[i % 2]}}",
+    "dramsim3": lambda i, page, write: f"0x{page * 4096 + i:08X} {('READ', 'WRITE')[write]} {7 * i}",
+    "drmemtrace": lambda i, page, write: f"{i:12}{i:12}: W0.T77 {'write' if write else ('read', 'ifetch')[i % 2]:12} 8 byte(s) @ {page * 4096 + i:#018x}",
     "csv": lambda i, page, write: f"{i // 10},{i // 10 * 1000 + 1000},71,{page}",
 }
 HEADER = "snapshot,time_ns,pid,page\n"
@@ -43,7 +49,7 @@ class Reading(Case):
                 self.assertEqual(self.pages("trace"), PAGES)
 
     def test_write_marks_are_read(self):
-        for name in ("rw", "din", "ucsd", "lackey"):
+        for name in SHAPES.keys() - {"hex", "decimal", "perf", "csv"}:
             rows = self.rows("export", self.write("trace", sample(name)), "--to", "csv")
             self.assertEqual([row["write"] == "1" for row in rows], [write for _, write in ACCESSES], name)
 
@@ -60,6 +66,8 @@ class Reading(Case):
             "blanks and comments": lambda text: "\n# made by hand\n"
             + text.replace("\n", "\n\n# note\n*\n", 50),
             "title": lambda text: "Trace of run 7, März\n" + text,
+            "a short title with a digit": lambda text: "gcc run 3\n" + text,
+            "a date for a title": lambda text: "2024-05-01\n" + text,
             "header": lambda text: "address op\n" + text,
             "no last newline": str.rstrip,
         }
@@ -79,6 +87,22 @@ class Reading(Case):
         self.assert_refused(
             ["info", self.write("trace", HEADER + "1,0,1,3\n1,0,1,4\n0,0,1,3\n")], "line 4", "sort"
         )
+
+    def test_numbers_come_back_from_a_spreadsheet(self):
+        for mark in (",", ".", "'", " ", "\u00a0", "\u202f", "\u2019"):
+            text = f'pid;page\n0E+00;"1{mark}234{mark}567"\n0,00E+00;1.25E+02\n0;7.0000\n'
+            self.assertEqual(self.pages(self.write("trace", text)), [1234567, 125, 7], mark)
+        self.assertEqual(self.pages(self.write("trace", b"pid;page\n0;1\xa0234\n")), [1234])
+        self.assertEqual(self.pages(self.write("trace", '"1,234"\n"2,345,678"\n12\n')), [1234, 2345678, 12])
+        for rounded in ("1.2E+02", "1.255E+02", "5.000"):
+            self.assert_refused(["info", self.write("trace", f"pid;page\n0;{rounded}\n")], "line 2", rounded)
+
+    def test_a_file_without_references_is_an_error(self):
+        for content in ("", "\n\n", "# nothing\n", "\ufeff", HEADER, gzip.compress(b"")):
+            self.assert_refused(["sim", self.write("trace", content)], "no references")
+        for name in (*SHAPES, "oracle", "champsim"):
+            self.assert_refused(["sim", self.write("trace", ""), "--from", name], "empty")
+        self.assert_refused(["sim", self.write("trace", "a,b\n"), "--columns", "page=b"], "empty")
 
     def test_a_spreadsheets_error_is_not_a_comment(self):
         self.assert_refused(["info", self.write("trace", HEADER + "0,0,1,3\n#N/A,0,1,4\n")], "line 3", "#N/A")
@@ -108,6 +132,25 @@ class Reading(Case):
                     self.json("sim", "-", "--policy", "opt", stdin=packed),
                     self.json("sim", "trace", "--policy", "opt"),
                 )
+
+    def test_zstd_may_start_with_any_skippable_frame(self):
+        """Kind 7 with 8 bytes is how a .ptrail file starts, too."""
+        for kind, size in ((0, 4), (0, 8), (7, 8), (7, 0), (7, 200), (8, 12), (15, 8), (7, 8 + (3 << 16))):
+            frame = struct.pack("<II", 0x184D2A50 + kind, size) + b"x" * size
+            self.assertEqual(self.pages(self.write("trace", frame + zstd(sample("rw").encode()))), PAGES)
+
+    def test_a_ptrail_file_with_a_damaged_envelope_is_not_taken_for_other_zstd(self):
+        self.call("export", self.write("trace", sample("rw")), "--to", "ptrail", "-o", "whole")
+        for at in range(16):
+            data = bytearray(self.read("whole"))
+            data[at] ^= 1
+            self.assertNotIn("binary", self.call("info", self.write("trace", bytes(data)), status=1).stderr)
+
+    def test_bytes_after_gzip_or_bzip2_data_get_a_warning(self):
+        for name in ("gzip", "bzip2"):
+            self.write("trace", COMPRESSORS[name](sample("rw").encode()) + b"\n<html>")
+            self.assertEqual(self.pages("trace"), PAGES)
+            self.assertIn(f"after the end of the {name} data", self.call("info", "trace").stderr)
 
     def test_truncated_or_damaged_compression_is_an_error(self):
         for name, compress in COMPRESSORS.items():

@@ -1,0 +1,131 @@
+"""Where a file could be read two ways: what is assumed, what is said, and the flag that settles it."""
+
+import gzip
+import random
+
+from support import Case, random_accesses
+
+ADDRESSES = [0x50001000 + 832 * i for i in range(150)]
+PAGES = [address >> 12 for address in ADDRESSES]
+
+
+def lines(shape, values):
+    return "".join(shape.format(value) + "\n" for value in values)
+
+
+class Guesses(Case):
+    def check(self, content, pages, *words, flags=()):
+        """With no words, there must be no warning."""
+        done = self.call("export", self.write("trace", content), "--to", "decimal", *flags)
+        self.assertEqual([int(page) for page in done.stdout.split()], pages)
+        for word in words:
+            self.assertIn(word, done.stderr)
+        self.assertEqual(bool(done.stderr), bool(words), done.stderr)
+
+    def test_decimal_addresses_in_formats_that_are_usually_hexadecimal(self):
+        in_hex = [int(str(address), 16) >> 12 for address in ADDRESSES]
+        for shape in ("W {}", "{} R", "s {}", "l {} 3", "r {} 4", "{} READ 9"):
+            with self.subTest(shape):
+                text = lines(shape, ADDRESSES)
+                self.check(text, PAGES, "as decimal", "--base 16")
+                self.check(text, PAGES, flags=("--base", 10))
+                self.check(text, in_hex, flags=("--base", 16))
+
+    def test_hexadecimal_addresses_that_happen_to_have_no_letters(self):
+        pages = [*range(0x10, 0x1A), *range(0x20, 0x2A)]
+        self.check(lines("{:05x}000 R", pages), pages)
+        self.check(lines("{:x}000 R", pages), pages, "as hexadecimal", "--base 10")
+        self.check(lines("0 {:x}000", pages), pages, "as din", "--from ramulator")
+
+    def test_from_keeps_its_formats_usual_reading(self):
+        in_hex = [int(str(address), 16) >> 12 for address in ADDRESSES]
+        self.check(lines("W {}", ADDRESSES), in_hex, "--base 10", flags=("--from", "rw"))
+        self.check(lines("{:x}", ADDRESSES), ADDRESSES, "--unit byte", flags=("--from", "hex"))
+
+    def test_ramulator_with_counts_that_are_dins_labels(self):
+        text = "".join(f"{i % 3} {address}\n" for i, address in enumerate(ADDRESSES))
+        self.check(text, PAGES, "as ramulator", "--from din")
+        self.check(text, PAGES, flags=("--from", "ramulator"))
+
+    def test_bare_byte_addresses(self):
+        pointers = [0x7FFC50001001 + 831 * i for i in range(5)]
+        for shape, values in (("{:#x}", pointers), ("{}", pointers), ("{:x}", ADDRESSES), ("{}", ADDRESSES)):
+            with self.subTest(shape):
+                self.check(lines(shape, values), [value >> 12 for value in values], "--unit page")
+                self.assertEqual(self.pages("trace", "--unit", "page"), values)
+                self.assertEqual(self.pages("trace", "--page-size", 64), [value >> 6 for value in values])
+
+    def test_numbers_that_could_be_either_stay_pages(self):
+        scattered = random.Random(1).sample(range(65536), 500)
+        blocks = range(40_000_000, 40_004_000, 8)
+        for values in (scattered, list(blocks)):
+            self.check(lines("{}", values), values, "--unit byte")
+            flags = ("--base", 10, "--unit", "byte")
+            self.check(lines("{}", values), [value >> 12 for value in values], flags=flags)
+
+    def test_page_numbers_get_no_warning(self):
+        for first in (0, 0x77F00, 0xABCDE00, 0x7FFC50001, 3 << 45 | 0x55CB2681B):
+            pages = [first + page for page, _ in random_accesses(1, 30000, 300)]
+            self.check(lines("{:x}", pages), pages)
+
+    def test_page_numbers_where_addresses_are_usual(self):
+        self.check("R 0x1\nW 0x2\n", [0, 0], "--unit page")
+        self.check("R 0x1\nW 0x2\n", [1, 2], flags=("--unit", "page"))
+
+    def test_a_guess_is_checked_against_the_rest(self):
+        for shape, last, flag in (
+            ("{}", "5000a000", "--base 16"),
+            ("W {}", "W 5000a000", "--base 16"),
+            ("W {}", "W 0x50001000", "--base 16"),
+            ("1 {}", "1 5000a000", "--from din"),
+            ("1 {}000", "9 1342181376", "--from ramulator"),
+        ):
+            self.write("trace", lines(shape, ADDRESSES) * 60 + last)
+            self.assert_refused(["info", "trace"], "line 9001", flag)
+        pages, addresses = lines("{:x}", range(0xA000, 0xB000)) * 8, lines("{:x}", ADDRESSES) * 200
+        for text in (pages + addresses, addresses + pages):
+            self.assertIn("look otherwise; --unit", self.call("info", self.write("trace", text)).stderr)
+
+    def test_flags_that_cannot_apply_are_refused(self):
+        self.call("export", self.write("trace", "I  1000,3\n"), "--to", "ptrail", "-o", "native")
+        self.assert_refused(["info", "trace", "--base", 10], "lackey", "--base")
+        self.assert_refused(["info", "trace", "--from", "rw", "--columns", "key=1"], "--from")
+        self.assert_refused(["info", "native", "--unit", "byte"], "not text")
+        for flag, value in (("--base", 8), ("--unit", "line")):
+            self.assert_refused(["info", "trace", flag, value], "choose", status=2)
+
+
+def snapshots(origin):
+    rows = (f"{n},{origin + (n + 1) * 10**8},7,{page}\n" for n in range(20) for page in range(n, n + 3))
+    return "snapshot,time_ns,pid,page\n" + "".join(rows)
+
+
+class OwnCsv(Case):
+    def test_the_origin_of_its_times_changes_no_result(self):
+        for command in (
+            ["export", "--to", "csv", "--start", "1s"],
+            ["sim", "--policy", "ws", "--windows", "300ms"],
+        ):
+            wanted = self.text(*command, self.write("trace", snapshots(0)))
+            for origin in (5 * 10**9, 10**14, 17 * 10**17):
+                self.assertEqual(self.text(*command, self.write("trace", snapshots(origin))), wanted)
+                self.assertEqual(self.json("info", "trace")["duration_ns"], 2 * 10**9)
+        self.assertEqual(self.json("info", "trace")["start_unix_ns"], 17 * 10**17)
+
+    def test_an_exported_part_keeps_its_times_and_its_duration(self):
+        part = self.text("export", self.write("trace", snapshots(0)), "--to", "csv", "--start", "1.55s")
+        self.assertEqual(self.text("export", self.write("part", part), "--to", "csv"), part)
+        self.assertEqual(self.json("info", "part")["duration_ns"], 5 * 10**8)
+
+    def test_its_kind_does_not_go_by_its_start(self):
+        rows = "snapshot,time_ns,pid,page\n" + "".join(f"{n},0,0,5\n" for n in range(20000))
+        self.assertEqual(self.json("info", self.write("trace", rows))["snapshots"], 0)
+        info = self.json("info", "-", stdin=gzip.compress(f"{rows}20000,9,7,5\n20000,9,7,6\n".encode()))
+        self.assertEqual((info["snapshots"], info["duration_ns"]), (20001, 9))
+        self.assertIn(7, [process["pid"] for process in info["processes"]])
+
+    def test_a_kind_that_shows_only_past_the_lookahead_is_refused(self):
+        rows = "".join(f"{n},5,{'x' * 4000}\n" for n in (*range(4400), 4399))
+        self.write("trace", "snapshot,page,remark\n" + rows)
+        self.assert_refused(["info", "trace"], "line 4402", "--columns snapshot")
+        self.assertEqual(self.json("info", "trace", "--columns", "snapshot,page")["snapshots"], 4400)
