@@ -48,13 +48,18 @@ test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen:
 	@$(MAKE) -s $(JOBS) test-programs BUILD=$(TESTED) $(if $(SANITIZE),CFLAGS='-O1 -g $(SANITIZERS)')
 	@$(PYTHON) tests/run.py $(BUILD) $(TESTED) $(SUITES)
 
-# The limits on size are lowered, so that the fuzzer can reach them without running out of memory.
+# Limits and buffers are made small, so that short inputs reach their ends. Under ASan a large
+# buffer also costs a mapping of its own, which takes far longer than the parsing.
+FUZZ_LIMITS := -DSNAPSHOT_PAGES_MAX=2000UL -DFRAME_SIZE_MAX=100000 -DBATCH_REFERENCES=128 \
+	-DREAD_SIZE=512 -DSAMPLE_BYTES=320UL -DLOOKAHEAD_BYTES=320 -DLINE_LENGTH_MAX=160 \
+	-DREQUEST_PAGES_MAX=32
+
 fuzz:
 	@tools/need.sh build fuzz
 	@$(MAKE) -s $(JOBS) all
 	@$(MAKE) -s $(JOBS) fuzzers BUILD=$(BUILD)/fuzz CC=$(CLANG) WARNINGS= \
-		CFLAGS='-O1 -g $(SANITIZERS) -fsanitize=fuzzer-no-link -no-integrated-as' \
-		CPPFLAGS='-DSNAPSHOT_PAGES_MAX=20000UL -DFRAME_SIZE_MAX=1000000'
+		CFLAGS='-O2 -g $(SANITIZERS) -fsanitize=fuzzer-no-link -no-integrated-as' \
+		CPPFLAGS='$(FUZZ_LIMITS)'
 	@tests/fuzz/run.sh $(BUILD) $(FUZZ_SECONDS)
 
 lint format:

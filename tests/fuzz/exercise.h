@@ -1,4 +1,4 @@
-/* Runs bytes through everything that consumes a trace. */
+/* Reads bytes as a trace, and runs some of those that are one through its consumers. */
 #ifndef FUZZ_EXERCISE_H
 #define FUZZ_EXERCISE_H
 
@@ -6,7 +6,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-/* `choice` picks the options and the consumer. */
-void exercise(const uint8_t *bytes, size_t size, const char *format, uint8_t choice);
+/* `choice` picks the options that apply to every format. */
+void exercise(const uint8_t *bytes, size_t size, struct pagetrail_options options, uint8_t choice);
 
 #endif

@@ -20,6 +20,7 @@ static size_t frame_end(const uint8_t *data, size_t size)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static ZSTD_CCtx *zstd;
+	const struct pagetrail_options options = { .format = "ptrail" };
 	struct buffer file = { 0 };
 	struct u8s packed = { 0 };
 	uint8_t trailer[TRAILER_SIZE];
@@ -27,7 +28,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	if (!size)
 		return 0;
 	if (data[0] & 128) {
-		exercise(data + 1, size - 1, "ptrail", data[0]);
+		exercise(data + 1, size - 1, options, data[0]);
 		return 0;
 	}
 	if (!zstd)
@@ -41,7 +42,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		put_bytes(&file, packed.v, packed.n);
 	}
 	put_bytes(&file, trailer, sizeof(trailer));
-	exercise(file.v, file.n, "ptrail", data[0]);
+	exercise(file.v, file.n, options, data[0]);
 	free(file.v);
 	free(packed.v);
 	return 0;

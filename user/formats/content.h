@@ -5,7 +5,9 @@
 #include "formats/format.h"
 
 /* How far it looks ahead for a column that has so far told nothing. */
+#ifndef LOOKAHEAD_BYTES
 #define LOOKAHEAD_BYTES (16 * MIB)
+#endif
 
 /* How the file's times become the trace's. */
 struct timeline {

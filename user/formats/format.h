@@ -7,7 +7,9 @@
 #include "trace/stream.h"
 
 /* The most that detection looks at. */
+#ifndef SAMPLE_BYTES
 #define SAMPLE_BYTES (64 * KIB)
+#endif
 /* At most this many lines of title may precede the data. */
 #define TITLE_LINES_MAX 8
 /* The most that print() writes. */

@@ -4,7 +4,9 @@
 
 #include "trace/input.h"
 
+#ifndef LINE_LENGTH_MAX
 #define LINE_LENGTH_MAX 4096
+#endif
 
 struct span {
 	const char *at, *end;

@@ -4,7 +4,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#ifndef READ_SIZE
 #define READ_SIZE (128 * KIB)
+#endif
 
 static int read_descriptor(struct input *input, uint8_t *to, size_t room, size_t *count)
 {
