@@ -2,6 +2,7 @@
 
 #include "formats/filter.h"
 #include "formats/format.h"
+#include "formats/span.h"
 #include "formats/unread.h"
 #include "trace/count_once.h"
 #include "trace/frame.h"
@@ -150,6 +151,8 @@ int trace_open(const char *path, const struct pagetrail_options *options, struct
 	int error;
 
 	TRY(check_options(options));
+	if (span_is_relative(options))
+		return span_open(path, options, source);
 	if (strcmp(path, "-") != 0 && stat(path, &status) == 0 && S_ISDIR(status.st_mode)) {
 		error = refuse_text_options(options);
 		if (!error)

@@ -1,6 +1,7 @@
 #include "formats/rewind.h"
 
 #include "formats/open.h"
+#include "formats/span.h"
 #include "trace/reader.h"
 #include "trace/writer.h"
 
@@ -52,7 +53,10 @@ static int open_source(struct rewindable *trace, struct source **source)
 
 	if (trace->copy.path)
 		return open_copy(trace, source);
+	TRY(span_pin(trace->path, &trace->options));
 	TRY(trace_open(trace->path, &trace->options, source));
+	if (trace->on_first_open && !trace->format)
+		trace->on_first_open(trace->context, *source);
 	trace->header = (*source)->header;
 	trace->format = (*source)->format;
 	if (can_reopen(trace->path, *source))

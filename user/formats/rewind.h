@@ -11,6 +11,9 @@ struct rewindable {
 	const char *path;
 	struct pagetrail_options options;
 	bool ignores_sample; /* its sources present a sample as if it were all of the memory */
+	/* Optional: sees the source that first reads the input itself, before any batch. */
+	void (*on_first_open)(void *context, struct source *source);
+	void *context;
 	struct outfile copy; /* in a scratch file, if its path is set */
 	/* Known once it has been opened. */
 	struct trace_header header;

@@ -185,6 +185,14 @@ enum pagetrail_unit {
 	PAGETRAIL_UNIT_SECTOR, /* 512 bytes, as in traces of disks */
 };
 
+/* What the start or the end in pagetrail_options counts from. */
+enum pagetrail_origin {
+	PAGETRAIL_FROM_START,
+	PAGETRAIL_FROM_END,	 /* backwards; the only other one for references */
+	PAGETRAIL_FROM_EPOCH,	 /* Unix time */
+	PAGETRAIL_FROM_MIDNIGHT, /* local time, on the last day on which it was recorded */
+};
+
 /* Zero the structure and set `size`; a zero member means its default. */
 struct pagetrail_options {
 	size_t size;		       /* sizeof(struct pagetrail_options) */
@@ -208,6 +216,8 @@ struct pagetrail_options {
 	uint32_t base;	     /* of its addresses: 10 or 16 */
 	uint32_t unit;	     /* enum pagetrail_unit */
 	const char *columns; /* such as "address=5,time=2"; only pagetrail_open() reads it */
+	uint64_t start_origin, end_origin; /* enum pagetrail_origin */
+	bool refuse_empty_span;		   /* fail if nothing lies between the start and the end */
 };
 
 struct pagetrail_info {

@@ -146,9 +146,6 @@ static int add_notes(struct builder *builder, const struct report_options *optio
 						     (double)trace->header.sample *
 						     (double)trace->header.page_size)
 						  .text)));
-	else if (!trace->totals.references && header_has_reduction(&trace->header, REDUCTION_CUT))
-		TRY(json_add(warnings, json_string("the trace is empty between --start and --end, "
-						   "which may lie past its end")));
 	else if (!trace->totals.references)
 		TRY(json_add(warnings, json_string("the trace is empty: it holds no references")));
 	else if (trace->totals.snapshots == 1 && !totals_are_sparse(&trace->totals))

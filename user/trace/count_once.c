@@ -71,6 +71,11 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 	return 1;
 }
 
+static int seek(struct source *source, uint64_t time_ns)
+{
+	return source_seek(((struct count_once *)source)->inner, time_ns);
+}
+
 static void free_stage(struct source *source)
 {
 	struct count_once *stage = (struct count_once *)source;
@@ -104,6 +109,7 @@ int count_once_wrap(struct source **source, const struct pagetrail_options *opti
 	stage->source = (struct source){ .format = inner->format,
 					 .header = holdings_header(&inner->header),
 					 .next = next,
+					 .seek = seek,
 					 .free = free_stage };
 	stage->inner = inner;
 	stage->renumbers = options->renumber_freed;

@@ -14,6 +14,8 @@ struct selection {
 	unsigned shift; /* from the trace's pages to the chosen size */
 	uint64_t tick;
 	bool found_pid, ended;
+	bool has_read, has_selected;
+	uint64_t last_ns, last_tick; /* where the latest batch of the input ended */
 	struct references references;
 	struct held_batch held;
 	struct u64s distinct;
@@ -154,6 +156,26 @@ static bool needs_rebuilding(const struct selection *selection, const struct pag
 	       batch->tick < options->start_tick || batch->tick + batch->span > options->end_tick;
 }
 
+static int explain_empty_span(const struct selection *selection)
+{
+	const struct pagetrail_options *options = &selection->options;
+
+	if (selection->ended && options->start_ns)
+		return fail(ERANGE,
+			    "nothing in it lies between --start and --end; it goes on at %s",
+			    show_duration(selection->last_ns).text);
+	if (selection->ended)
+		return fail(ERANGE, "--end is before the first that it holds, at %s",
+			    show_duration(selection->last_ns).text);
+	if (!selection->has_read)
+		return fail(ERANGE, "--start is past its end");
+	if (options->start_ns > selection->last_ns)
+		return fail(ERANGE, "--start is past its end, which is at %s",
+			    show_duration(selection->last_ns).text);
+	return fail(ERANGE, "--start is past its end, which is after %s references",
+		    show_count(selection->last_tick).text);
+}
+
 static int next_selected(struct selection *selection, struct pagetrail_batch *batch)
 {
 	const struct pagetrail_options *options = &selection->options;
@@ -161,11 +183,15 @@ static int next_selected(struct selection *selection, struct pagetrail_batch *ba
 
 	while (!selection->ended && (result = selection->inner->next(selection->inner, batch))) {
 		TRY(result);
+		selection->has_read = true;
+		selection->last_ns = batch->time_ns;
+		selection->last_tick = batch->tick + batch->span;
 		selection->ended =
 			batch->time_ns >= options->end_ns || batch->tick >= options->end_tick;
 		if (selection->ended || batch->time_ns < options->start_ns ||
 		    (options->start_tick && batch->tick + batch->span <= options->start_tick))
 			continue;
+		selection->has_selected = true;
 		if (needs_rebuilding(selection, batch)) {
 			TRY(result = rebuild(selection, batch));
 			if (!result)
@@ -177,6 +203,9 @@ static int next_selected(struct selection *selection, struct pagetrail_batch *ba
 			progress_observer(selection->tick);
 		return 1;
 	}
+	if (options->refuse_empty_span && !selection->has_selected &&
+	    (selection->ended || options->start_ns || options->start_tick))
+		return explain_empty_span(selection);
 	if (options->pid && !selection->found_pid)
 		return fail(ESRCH, "process %u is not in it; pagetrail info lists those that are",
 			    options->pid);
@@ -190,6 +219,11 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 
 	source->status = selection->inner->status;
 	return result < 0 ? fail_within(result, "%s", selection->name) : result;
+}
+
+static int seek(struct source *source, uint64_t time_ns)
+{
+	return source_seek(((struct selection *)source)->inner, time_ns);
 }
 
 static int choose_page_size(struct selection *selection, uint64_t page_size)
@@ -248,9 +282,7 @@ static int apply_options(struct selection *selection)
 		options->end_ns = UINT64_MAX;
 	if (!options->end_tick)
 		options->end_tick = UINT64_MAX;
-	if (options->start_ns && selection->inner->seek)
-		return selection->inner->seek(selection->inner, options->start_ns);
-	return 0;
+	return options->start_ns ? source_seek(selection->inner, options->start_ns) : 0;
 }
 
 static void free_selection(struct source *source)
@@ -278,6 +310,7 @@ int select_new(struct source *inner, const char *name, const struct pagetrail_op
 	selection->source = (struct source){ .format = inner->format,
 					     .header = inner->header,
 					     .next = next,
+					     .seek = seek,
 					     .free = free_selection };
 	selection->inner = inner;
 	selection->name = strdup(name);

@@ -12,6 +12,11 @@ void sink_free(struct sink *sink)
 		sink->free(sink);
 }
 
+int source_seek(struct source *source, uint64_t time_ns)
+{
+	return source->seek ? source->seek(source, time_ns) : 0;
+}
+
 int source_each(struct source *source,
 		int (*visit)(void *context, const struct pagetrail_batch *batch), void *context)
 {

@@ -88,6 +88,8 @@ struct trace_totals {
 void source_free(struct source *source);
 void sink_free(struct sink *sink);
 
+/* Does nothing if the source cannot seek. */
+int source_seek(struct source *source, uint64_t time_ns);
 int source_each(struct source *source,
 		int (*visit)(void *context, const struct pagetrail_batch *batch), void *context);
 /* Sends the whole source through the sink, from begin() to finish(). */

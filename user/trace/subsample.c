@@ -136,9 +136,7 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 
 static int seek(struct source *source, uint64_t time_ns)
 {
-	struct source *inner = ((struct subsample *)source)->inner;
-
-	return inner->seek ? inner->seek(inner, time_ns) : 0;
+	return source_seek(((struct subsample *)source)->inner, time_ns);
 }
 
 static void free_subsample(struct source *source)
