@@ -4,6 +4,12 @@
  *   synthesize zipf REFERENCES PAGES     Zipf 0.9, as .ptrail
  *   synthesize phases SNAPSHOTS [K]      a recording, through SAD if K is given
  *   synthesize terabyte SNAPSHOTS N      a recording of one page in N of 1 TiB
+ *   synthesize service SNAPSHOTS         a recording that knows what is resident
+ *
+ * The service has a snapshot every second, of about 8,000 of its 65,536 resident pages. Half are
+ * always touched. The others are drawn anew each time, from parts of the heap that are touched with
+ * probabilities from 1/2 down to 1/4,096 and that move up by 64 pages a minute. A quarter of the
+ * heap is never touched. Every ten seconds a buffer of 64 pages is freed, or comes back.
  *
  * The terabyte has a snapshot every 10 s, which touches a page at a fraction x of
  * the way up its heap with probability (1 - x)^4. The other recording has a snapshot every 100 ms
@@ -19,12 +25,19 @@
 #include <math.h>
 
 #define INTERVAL (100 * MILLISECOND)
+/* 2023-11-14 22:13:20 UTC */
+#define START_UNIX_NS (1700000000 * SECOND)
 #define PHASE_SNAPSHOTS 300
 #define CHECKPOINT_SNAPSHOTS 600
 #define SYNC_SNAPSHOTS 30
 #define HEAP UINT64_C(0x10000)
 #define STACK UINT64_C(0x7ffff0000)
 #define RESIDENT 10000
+/* The service's heap, in words of 64 pages. */
+#define SERVICE_WORDS UINT64_C(1024)
+#define HOT_WORDS 64
+#define DRAWN_WORDS 704
+#define WORDS_FOR_EACH_ODDS 60
 
 static int write_zipf(struct sink *writer, uint64_t count, uint64_t pages,
 		      struct distribution *ranks)
@@ -96,6 +109,7 @@ static struct trace_header recording_header(uint64_t interval_ns)
 	header.order = ORDER_STRIDE;
 	header.time_unit_ns = MICROSECOND;
 	header.interval_ns = interval_ns;
+	header.start_unix_ns = START_UNIX_NS;
 	return header;
 }
 
@@ -176,6 +190,73 @@ static int write_terabyte(struct recording *recording, uint64_t snapshots, uint6
 	return recording->writer->finish(recording->writer);
 }
 
+static int draw_service_pages(struct pageset *set, uint64_t index, bool has_buffer, uint64_t *seed)
+{
+	set->n = 0;
+	TRY(pageset_add_run(set, HEAP, HOT_WORDS * UINT64_C(64)));
+	for (uint64_t word = 0; word < DRAWN_WORDS; word++) {
+		uint64_t rank = (word + DRAWN_WORDS - index / 60 % DRAWN_WORDS) % DRAWN_WORDS;
+		uint64_t bits = UINT64_MAX;
+
+		for (uint64_t i = 0; bits && i <= rank / WORDS_FOR_EACH_ODDS; i++)
+			bits &= mix64(++*seed);
+		TRY(pageset_add_word(set, HEAP / 64 + HOT_WORDS + word, bits));
+	}
+	return pageset_add_word(set, HEAP / 64 + SERVICE_WORDS - 1, has_buffer ? UINT64_MAX : 0);
+}
+
+static int write_service_snapshot(struct recording *recording, uint64_t index, uint64_t *seed)
+{
+	static const struct pagetrail_mapping heap = { .start = HEAP * 4096,
+						       .end = (HEAP + SERVICE_WORDS * 64) * 4096,
+						       .permissions =
+							       PAGETRAIL_READ | PAGETRAIL_WRITE,
+						       .path = "[heap]",
+						       .build_id = "" };
+	bool has_buffer = index / 10 % 2 == 0;
+	struct pagetrail_extent held = { HEAP, (SERVICE_WORDS - !has_buffer) * 64 };
+	struct pagetrail_snapshot snapshot = {
+		.index = index, .interval_ns = SECOND, .resident = held.count, .sample = 1
+	};
+	struct pagetrail_process process = { .resident = held.count };
+	struct pagetrail_batch batch = { .tick = recording->tick,
+					 .time_ns = (index + 1) * SECOND,
+					 .snapshot = &snapshot,
+					 .process_count = 1,
+					 .processes = &process };
+
+	if (index % 10 == 0) {
+		space_release(recording->space);
+		recording->space = NULL;
+		TRY(space_new(&(struct pagetrail_space){ .pid = 42,
+							 .name = "service",
+							 .mapping_count = 1,
+							 .mappings = &heap,
+							 .extent_count = 1,
+							 .extents = &held },
+			      &recording->space));
+	}
+	process.space = recording->space;
+	TRY(draw_service_pages(&recording->set, index, has_buffer, seed));
+	batch.count = batch.span = snapshot.accessed = process.accessed =
+		pageset_count(&recording->set);
+	recording->tick += batch.span;
+	return writer_put_set(recording->writer, &batch, &recording->set);
+}
+
+static int write_service(struct recording *recording, uint64_t snapshots)
+{
+	struct trace_header header = recording_header(SECOND);
+	uint64_t seed = 1;
+
+	header.has_residency = true;
+	writer_prefer_speed(recording->writer);
+	TRY(recording->writer->begin(recording->writer, &header));
+	for (uint64_t index = 0; index < snapshots; index++)
+		TRY(write_service_snapshot(recording, index, &seed));
+	return recording->writer->finish(recording->writer);
+}
+
 int main(int argc, char **argv)
 {
 	uint64_t first = argc > 2 ? strtoull(argv[2], NULL, 10) : 0,
@@ -191,6 +272,8 @@ int main(int argc, char **argv)
 		error = write_zipf(recording.writer, first, MAX(second, 1), &ranks);
 	else if (!error && !strcmp(argv[1], "terabyte"))
 		error = write_terabyte(&recording, first, MAX(second, 1));
+	else if (!error && !strcmp(argv[1], "service"))
+		error = write_service(&recording, first);
 	else if (!error)
 		error = write_phases(&recording, first, second);
 	if (error < 0)
