@@ -1,16 +1,22 @@
 #include "cli/cli.h"
 #include "cli/output.h"
+#include "formats/open.h"
+#include "formats/ranges.h"
 
 struct arguments {
 	struct trace_output output;
 	const char *format;
+	uint64_t idle_ns;
 };
 
 #define EXPORT_OPTION(...) OPTION(struct arguments, __VA_ARGS__)
 
 static const struct option_spec options[] = {
 	EXPORT_OPTION(format, "to", 't', "FORMAT", option_text,
-		      "hex, decimal, csv, oracle, rw, din or ptrail"),
+		      "hex, decimal, csv, oracle, rw, din, ptrail or ranges"),
+	EXPORT_OPTION(
+		idle_ns, "idle", 0, "TIME", option_duration,
+		"ranges: list the resident pages that have been idle this long at the trace's end"),
 	EXPORT_OPTION(output.path, "output", 'o', "FILE", option_text,
 		      "write here, compressed if the name ends in .zst (default: standard output)"),
 	OPTION_FORCE(struct arguments, output.replace),
@@ -24,12 +30,39 @@ static const struct syntax syntax = {
 	.name = "export",
 	.usage = "TRACE --to FORMAT [-o FILE]",
 	.about = "Converts a trace for another tool. --to ptrail stores any trace whole, without "
-		 "reducing it.",
+		 "reducing it. --to ranges lists cold memory as pid,start,end, for a tool that "
+		 "moves it.",
 	.examples = "  pagetrail export app.ptrail --to csv | head\n"
-		    "  pagetrail export app.ptrail --to oracle -o app.oracleGeneral.zst\n",
+		    "  pagetrail export app.ptrail --to oracle -o app.oracleGeneral.zst\n"
+		    "  pagetrail export app.ptrail --to ranges --idle 2m\n",
 	.options = options,
 	.operands = { "TRACE" },
 };
+
+/* Another process can keep a shared page in use, so all are read, whichever is listed. */
+static int export_ranges(const char *path, struct pagetrail_options reading,
+			 struct arguments *arguments)
+{
+	struct range_options wanted = { .idle_ns = arguments->idle_ns, .pid = reading.pid };
+	struct trace_output *output = &arguments->output;
+	struct source *source = NULL;
+	int error;
+
+	if (!reading.count_once)
+		notice("--per-process does not change ranges: a shared page is idle only if no "
+		       "process has touched it");
+	reading.pid = 0;
+	reading.count_once = false;
+	error = outfile_open(output->path, output->replace, &output->file);
+	if (!error)
+		error = output_init(&output->bytes, output->file);
+	if (!error)
+		error = trace_open(path, &reading, &source);
+	if (!error)
+		error = ranges_write(source, trace_display_name(path), &wanted, &output->bytes);
+	source_free(source);
+	return trace_output_close(output, error);
+}
 
 int command_export(int argc, char **argv)
 {
@@ -41,6 +74,12 @@ int command_export(int argc, char **argv)
 
 	if (!arguments.format)
 		misuse(&syntax, "--to FORMAT is missing");
+	if (!strcmp(arguments.format, "ranges") && !arguments.idle_ns)
+		misuse(&syntax, "--to ranges needs --idle TIME, such as --idle 2m");
+	if (strcmp(arguments.format, "ranges") != 0 && arguments.idle_ns)
+		misuse(&syntax, "--idle is only for --to ranges");
+	if (arguments.idle_ns)
+		return conclude(export_ranges(path, reading, &arguments));
 	if (option_output_format(arguments.format, &arguments.output.format) < 0)
 		misuse(&syntax, "--to: %s", last_error());
 	/* These two say which process touched which address. */

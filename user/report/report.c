@@ -8,6 +8,7 @@
 #include "report/heatmap.h"
 #include "report/limit.h"
 #include "report/notes.h"
+#include "report/offload.h"
 #include "report/summary.h"
 #include "report/tables.h"
 #include "report/windows.h"
@@ -25,9 +26,15 @@ struct builder {
 	struct atlas atlas;
 	struct windows windows;
 	struct heatmap heatmap;
+	struct offload offload;
 	struct u32s places;
 	json_t *report;
 };
+
+static void start_offload(void *offload, struct source *source)
+{
+	offload_start(offload, source);
+}
 
 static int begin_pass(struct sink *sink, const struct trace_header *header)
 {
@@ -44,6 +51,7 @@ static int survey_snapshot(struct sink *sink, const struct pagetrail_batch *batc
 	struct builder *builder = (struct builder *)sink;
 
 	builder->snapshots++;
+	TRY(offload_add(&builder->offload, builder->atlas.header, batch));
 	return atlas_add(&builder->atlas, batch);
 }
 
@@ -213,6 +221,7 @@ static int build(struct builder *builder, const struct report_options *options)
 			       "columns", json_count(axis->columns))));
 	TRY(curves_describe(simulation, axis, &options->fault_rates, report));
 	TRY(windows_describe(&builder->windows, report));
+	TRY(offload_describe(&builder->offload, &simulation->trace, report));
 	TRY(describe_processes(&builder->atlas, &tables, report));
 	TRY(describe_programs(&builder->atlas, report));
 	TRY(describe_mappings(&builder->atlas, &tables, report));
@@ -228,8 +237,12 @@ int report_build(struct rewindable *trace, const struct report_options *options,
 	if (!builder)
 		return fail_memory();
 	builder->trace = trace;
+	trace->on_first_open = start_offload;
+	trace->context = &builder->offload;
 	*report = builder->report = json_object();
 	error = build(builder, options);
+	trace->on_first_open = NULL;
+	offload_free(&builder->offload);
 	heatmap_free(&builder->heatmap);
 	windows_free(&builder->windows);
 	atlas_free(&builder->atlas);

@@ -2,17 +2,10 @@
 
 #include "trace/intern.h"
 
-#include <math.h>
-
 /* With threads, a chunk must outweigh waking them; alone, it should stay in cache. */
 #define SHARED_CHUNK ((size_t)16 * BATCH_REFERENCES)
 /* From this many LRU sizes, the whole curve is cheaper than a simulation of each. */
 #define CURVE_FROM_SIZES 3
-
-/* Student's t for SAMPLE_PARTS, two-sided at 95%. */
-#define STUDENT_95 2.365
-/* What is too rare to show in any part may still be this many pages of the sample. */
-#define UNSEEN_PAGES 2
 
 uint64_t simulation_references(const struct simulation *simulation)
 {
@@ -56,18 +49,13 @@ double simulation_margin(const struct simulation *simulation,
 			 double (*figure)(const struct simulation *simulation, const void *context),
 			 const void *context)
 {
-	double values[SAMPLE_PARTS], mean = 0, squares = 0, one_in = (double)simulation->scale;
+	double estimates[SAMPLE_PARTS];
 
 	if (!simulation->parts)
 		return 0;
-	for (size_t i = 0; i < SAMPLE_PARTS; i++) {
-		values[i] = figure(&simulation->parts[i], context);
-		mean += values[i] / SAMPLE_PARTS;
-	}
 	for (size_t i = 0; i < SAMPLE_PARTS; i++)
-		squares += (values[i] - mean) * (values[i] - mean);
-	return STUDENT_95 * sqrt(squares / (SAMPLE_PARTS - 1) / SAMPLE_PARTS * (1 - 1 / one_in)) +
-	       UNSEEN_PAGES * one_in;
+		estimates[i] = figure(&simulation->parts[i], context);
+	return sample_parts_margin(simulation->scale, estimates);
 }
 
 /* A result that was added after the run is LRU's, and is in no part's list. */

@@ -5,12 +5,10 @@
 #include "formats/rewind.h"
 #include "sim/crew.h"
 #include "sim/curve.h"
+#include "trace/sample.h"
 
 /* The most simulations that need state of their own; LRU sizes are not limited. */
 #define INSTANCES_MAX 4096
-
-/* A sample is also simulated in this many parts, whose spread gives the margins. */
-#define SAMPLE_PARTS 8
 
 /* From a sample, sizes and outcomes are scaled to the whole memory. */
 struct result {

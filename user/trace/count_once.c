@@ -119,3 +119,13 @@ int count_once_wrap(struct source **source, const struct pagetrail_options *opti
 	*source = &stage->source;
 	return 0;
 }
+
+bool count_once_keep_ages(struct source *source, struct idle *idle)
+{
+	struct holdings *holdings =
+		source->next == next ? ((struct count_once *)source)->holdings : NULL;
+
+	if (holdings)
+		holdings_keep_ages(holdings, idle);
+	return holdings;
+}

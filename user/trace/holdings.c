@@ -49,6 +49,7 @@ struct holdings {
 	struct map renamed; /* private key -> its name plus one, where that is not the key */
 	struct map lent;    /* names in use that their own key no longer holds */
 	uint64_t resident[PAGETRAIL_KINDS];
+	struct idle *idle; /* NULL unless ages are kept */
 
 	struct u64s names, freed;
 	struct u64s passing;	    /* private keys that were touched, but are not held */
@@ -121,6 +122,8 @@ static void count_holder(struct holdings *holdings, struct group *group, uint64_
 	holdings->resident[group->kind] -= group->resident_holders > 0;
 	group->resident_holders += change;
 	holdings->resident[group->kind] += group->resident_holders > 0;
+	idle_set_group_resident(holdings->idle, group - holdings->groups.v,
+				group->resident_holders);
 }
 
 static int fail_too_many(void)
@@ -147,6 +150,7 @@ static int find_group(struct holdings *holdings, uint64_t id, uint64_t flags)
 					  : holdings->groups.n;
 	group = &holdings->groups.v[number - 1];
 	*group = (struct group){ .id = id, .kind = flags >> KIND_SHIFT };
+	TRY(idle_add_group(holdings->idle, number - 1, group->kind));
 	group->is_pinned = extents_find(holdings->segments.v, holdings->segments.n, id);
 	if (group->is_pinned)
 		count_holder(holdings, group, 0, 1);
@@ -192,6 +196,9 @@ static int join_group(struct holdings *holdings, uint64_t key, uint64_t offset,
 	count_holder(holdings, group, change->in_b.flags, 1);
 	if (!is_private(&change->in_a))
 		return 0;
+	if (is_forked(&change->in_b))
+		idle_pass_to_group(holdings->idle, key, index);
+	idle_remove(holdings->idle, key, 1);
 	if (!is_forked(&change->in_b) || group->has_name)
 		return free_private(holdings, key);
 	group->has_name = take_private_name(holdings, key, &group->name);
@@ -222,6 +229,9 @@ static int apply_change(struct holdings *holdings, uint32_t space, const struct 
 		TRY(leave_group(holdings, first + i, i, change));
 	for (uint64_t i = 0; change->in_b.share && i < count; i++)
 		TRY(join_group(holdings, first + i, i, change));
+	if (is_private(&change->in_b))
+		TRY((is_private(&change->in_a) ? idle_set_swapped : idle_add)(
+			holdings->idle, first, count, change->in_b.flags & PAGETRAIL_SWAPPED));
 	return is_private(&change->in_a) && !change->in_b.count
 		       ? pageset_add_run(gone, first, count)
 		       : 0;
@@ -405,6 +415,8 @@ static int settle_heirs(struct holdings *holdings)
 	vec_for_each(heir, &holdings->heirs) {
 		struct group *group = &holdings->groups.v[heir->group];
 
+		if (!group->holders)
+			TRY(idle_pass_to_key(holdings->idle, heir->group, heir->key));
 		if (group->holders || !group->has_name)
 			continue;
 		group->has_name = false;
@@ -472,6 +484,25 @@ static int find_touched_groups(struct holdings *holdings, const struct pagetrail
 	return 0;
 }
 
+/* A page that was touched and then freed can have been idle before that, unless it is new too. */
+static int update_ages(struct holdings *holdings, const struct pagetrail_batch *batch,
+		       const struct pageset *gone)
+{
+	struct run_iterator run = { .set = gone };
+
+	if (!holdings->idle)
+		return 0;
+	vec_for_each(key, &holdings->passing)
+		if (!pageset_contains(gone, *key))
+			TRY(idle_add(holdings->idle, *key, 1, false));
+	TRY(idle_touch(holdings->idle, batch, holdings->touched_groups.v));
+	vec_for_each(key, &holdings->passing)
+		idle_remove(holdings->idle, *key, 1);
+	while (pageset_next_run(&run))
+		idle_remove(holdings->idle, run.first, run.count);
+	return 0;
+}
+
 /* A group that nothing holds is freed before this snapshot, or if it is in it, before the next. */
 static int free_unheld_groups(struct holdings *holdings)
 {
@@ -488,6 +519,7 @@ static int free_unheld_groups(struct holdings *holdings)
 			continue;
 		if (group->has_name)
 			TRY(free_name(holdings, group->name));
+		idle_remove_group(holdings->idle, *index);
 		map_drop(&holdings->group_index, group->id);
 		TRY(vec_push(&holdings->spare_groups, *index));
 	}
@@ -618,12 +650,15 @@ static int count_once(struct holdings *holdings, const struct trace_header *head
 		TRY(free_private(holdings, *key));
 	holdings->passing.n = 0;
 	holdings->gone_count = 0;
+	TRY(idle_begin_snapshot(holdings->idle, header, batch));
 	TRY(follow_segments(holdings, batch));
 	TRY(follow_processes(holdings, batch, gone));
 	TRY(settle_heirs(holdings));
 	TRY(find_touched_groups(holdings, batch));
+	TRY(update_ages(holdings, batch, gone));
 	TRY(free_unheld_groups(holdings));
 	TRY(free_gone_pages(holdings, gone));
+	idle_end_snapshot(holdings->idle, header, batch, holdings->resident);
 	count_ended(holdings, batch);
 	TRY(name_new_groups(holdings, batch));
 	TRY(name_references(holdings, header, batch));
@@ -644,6 +679,35 @@ int holdings_count_once(struct holdings *holdings, const struct trace_header *he
 	batch->freed = holdings->freed.v;
 	batch->freed_count = holdings->freed.n;
 	return error;
+}
+
+void holdings_keep_ages(struct holdings *holdings, struct idle *idle)
+{
+	holdings->idle = idle;
+}
+
+int holdings_list_idle(const struct holdings *holdings, size_t index, struct extent_list *runs)
+{
+	const struct holder *holder = &holdings->holders.v[index];
+	const struct idle *idle = holdings->idle;
+
+	runs->n = 0;
+	vec_for_each(extent, &holder->extents) {
+		for (uint64_t i = 0; !(extent->flags & PAGETRAIL_SWAPPED) && i < extent->count;
+		     i++) {
+			uint64_t page = extent->first + i;
+			size_t rank =
+				extent->share
+					? idle_rank_of_group(idle, map_get(&holdings->group_index,
+									   extent->share + i) -
+									   1)
+					: idle_rank_of_key(idle, page_key(holder->space->id, page));
+
+			if (rank == idle->cohorts.age_count)
+				TRY(extents_add(runs, (struct pagetrail_extent){ page, 1 }));
+		}
+	}
+	return 0;
 }
 
 struct trace_header holdings_header(const struct trace_header *header)

@@ -10,7 +10,7 @@
 #ifndef TRACE_HOLDINGS_H
 #define TRACE_HOLDINGS_H
 
-#include "trace/stream.h"
+#include "trace/idle.h"
 
 /* Set in the page number of a name that had to be made up, as its key's was in use. */
 #define MADE_UP_NAME (UINT64_C(1) << (PAGETRAIL_PAGE_BITS - 1))
@@ -28,6 +28,12 @@ struct trace_header holdings_header(const struct trace_header *header);
  */
 int holdings_count_once(struct holdings *holdings, const struct trace_header *header,
 			struct pagetrail_batch *batch);
+
+/* Before the first snapshot: makes it keep the pages' idle ages up to date. It borrows `idle`. */
+void holdings_keep_ages(struct holdings *holdings, struct idle *idle);
+/* Replaces `runs` with the resident pages of the last snapshot's process `index` that have every
+ * age. */
+int holdings_list_idle(const struct holdings *holdings, size_t index, struct extent_list *runs);
 
 /* The key that a name was made from. */
 uint64_t name_origin(uint64_t name);

@@ -7,6 +7,10 @@
 #include <math.h>
 
 /* The normal distribution's two-sided 95% point. */
+/* Student's t for SAMPLE_PARTS, two-sided at 95%. */
+#define STUDENT_95 2.365
+/* What is too rare to show in any part may still be this many pages of the sample. */
+#define UNSEEN_PAGES 2
 #define NORMAL_95 1.96
 
 /* Pages are counted from the start of their file, so that every process picks the same ones. */
@@ -82,4 +86,16 @@ int sample_list(struct sample_rule rule, const struct pagetrail_space *space, si
 double sample_margin(uint64_t one_in, double count)
 {
 	return NORMAL_95 * sqrt((count + 1) * (double)one_in * (double)(one_in - 1));
+}
+
+double sample_parts_margin(uint64_t one_in, const double estimates[SAMPLE_PARTS])
+{
+	double mean = 0, squares = 0, scale = (double)one_in;
+
+	for (size_t i = 0; i < SAMPLE_PARTS; i++)
+		mean += estimates[i] / SAMPLE_PARTS;
+	for (size_t i = 0; i < SAMPLE_PARTS; i++)
+		squares += (estimates[i] - mean) * (estimates[i] - mean);
+	return STUDENT_95 * sqrt(squares / (SAMPLE_PARTS - 1) / SAMPLE_PARTS * (1 - 1 / scale)) +
+	       UNSEEN_PAGES * scale;
 }

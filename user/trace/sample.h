@@ -13,6 +13,9 @@
 /* With fewer resident pages than this in a sample, errors of over 10% are common. */
 #define SAMPLE_TRUSTED_PAGES 1500
 
+/* A figure is also worked out for this many disjoint parts of a sample, to give its margin. */
+#define SAMPLE_PARTS 8
+
 struct sample_rule {
 	uint64_t one_in; /* N */
 	uint64_t seed;
@@ -32,5 +35,7 @@ int sample_list(struct sample_rule rule, const struct pagetrail_space *space, si
 		uint64_t first, uint64_t end, struct pageset *pages);
 /* How far `count` sampled pages, times N, may be from the true number, 19 times in 20. */
 double sample_margin(uint64_t one_in, double count);
+/* The same for any figure, from what each part of the sample makes it. */
+double sample_parts_margin(uint64_t one_in, const double estimates[SAMPLE_PARTS]);
 
 #endif
