@@ -34,6 +34,8 @@ static const struct option_spec options[] = {
 		      "a reference"),
 	REPORT_OPTION(report.root, "root", 0, "DIRECTORY", option_text,
 		      "look for binaries under here first, as for a container"),
+	REPORT_OPTION(report.exact_opt, "exact-opt", 0, NULL, NULL,
+		      "simulate OPT on every page of a very long recording, not on a sample"),
 	OPTION_THREADS(struct arguments, report.threads),
 	{ 0 },
 };

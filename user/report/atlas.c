@@ -227,8 +227,8 @@ static int add_page(struct atlas *atlas, uint64_t key, uint64_t time_ns)
 			atlas->reused_file_pages += is_old;
 			page.is_new_file_page = !is_old;
 		}
-		atlas->late_old_pages +=
-			is_old && !atlas->is_attach && time_ns > atlas->late_from_ns;
+		if (is_old && !atlas->is_attach)
+			TRY(vec_push(&atlas->old_times_ns, time_ns));
 	}
 	if (mapping) {
 		TRY((is_object ? find_object_area : find_area)(atlas, number - 1, mapping,
@@ -348,8 +348,13 @@ static void measure_named_areas(struct atlas *atlas)
 			area->mapped = MAX(MAX(area->mapped, area->mapped_at_end), area->pages);
 }
 
-int atlas_seal(struct atlas *atlas)
+int atlas_seal(struct atlas *atlas, const struct trace_totals *totals)
 {
+	uint64_t late_from_ns =
+		totals->end_ns - (uint64_t)(LATE_SHARE * (double)totals_observed_ns(totals));
+
+	vec_for_each(time_ns, &atlas->old_times_ns)
+		atlas->late_old_pages += *time_ns > late_from_ns;
 	if (atlas->pages.n)
 		qsort(atlas->pages.v, atlas->pages.n, sizeof(*atlas->pages.v), compare_pages);
 	TRY(cluster_homeless(atlas));
@@ -365,6 +370,30 @@ int atlas_seal(struct atlas *atlas)
 			TRY(map_set(touches, page->file_page, page->touches));
 	}
 	measure_named_areas(atlas);
+	return 0;
+}
+
+int atlas_find_places(struct atlas *atlas, const struct pagetrail_batch *batch, struct u32s *places)
+{
+	bool may_repeat = atlas->header->order == ORDER_EXPLICIT;
+	uint64_t stamp = UINT64_MAX - batch->tick;
+	const struct map index = atlas->index;
+	size_t kept = 0;
+
+	TRY(vec_reserve(places, batch->count));
+	for (size_t i = 0, count = index.count ? batch->count : 0; i < count; i++) {
+		uint32_t place = map_probe(&index, batch->pages[i])->value;
+
+		if (i + MAP_PREFETCH_DISTANCE < count)
+			map_prefetch(&index, batch->pages[i + MAP_PREFETCH_DISTANCE]);
+		/* A file that is still being written can have gained pages since the survey. */
+		if (!place || (may_repeat && atlas->pages.v[place - 1].seen_at == stamp))
+			continue;
+		if (may_repeat)
+			atlas->pages.v[place - 1].seen_at = stamp;
+		places->v[kept++] = place;
+	}
+	places->n = kept;
 	return 0;
 }
 
@@ -397,6 +426,7 @@ void atlas_free(struct atlas *atlas)
 	free(atlas->areas.v);
 	free(atlas->binaries.v);
 	free(atlas->ids.v);
+	free(atlas->old_times_ns.v);
 	map_free(&atlas->index);
 	map_free(&atlas->process_index);
 	map_free(&atlas->area_index);

@@ -44,12 +44,13 @@ struct atlas_page {
 	bool is_new_file_page;
 };
 
-/* Start from a zeroed structure with the first two members set. */
+/* Start from a zeroed structure with the first member set. */
 struct atlas {
 	const struct trace_header *header;
-	uint64_t late_from_ns;
 	/* Touched pages that were resident at the start, and those that were first touched late. */
 	uint64_t old_pages, late_old_pages;
+	struct u64s
+		old_times_ns; /* of the first touches of old pages, but for those at an attach */
 	uint64_t reused_file_pages; /* old, or touched in two snapshots; no other can refault */
 	struct map old_segments;    /* of shared memory, likewise */
 	uint64_t snapshots;
@@ -65,7 +66,11 @@ struct atlas {
 
 /* Takes snapshots. A page belongs to the mapping that it had when first touched. */
 int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch);
-int atlas_seal(struct atlas *atlas);
+int atlas_seal(struct atlas *atlas, const struct trace_totals *totals);
+/* Once it is sealed: replaces `places` with those of the snapshot's pages, from 1, without repeats.
+ */
+int atlas_find_places(struct atlas *atlas, const struct pagetrail_batch *batch,
+		      struct u32s *places);
 /* The place of the first page whose key is not below `key`. */
 size_t atlas_search(const struct atlas *atlas, uint64_t key);
 uint64_t atlas_page_number(const struct atlas *atlas, uint64_t key);

@@ -5,6 +5,10 @@
 #include <math.h>
 
 #define OPT_POINTS 24
+/* Past this many references, OPT would take longer than all the rest of a report, so it gets a
+ * sample. */
+#define OPT_WHOLE_REFERENCES (UINT64_C(1) << 28)
+#define OPT_SAMPLED_REFERENCES (UINT64_C(1) << 26)
 #define LRU_POINTS_PER_DOUBLING 32
 /* The curves start this many times below the supported range, to show where it begins. */
 #define UNRELIABLE_SPAN 8
@@ -27,32 +31,36 @@ static int list_sizes(const struct simulation *simulation, unsigned per_doubling
 	return 0;
 }
 
-static int add_opt_sizes(const struct simulation *survey, struct u64s *sizes,
-			 struct simulation *simulation)
+/* Only snapshots are sampled, as their results are approximate anyway. */
+static uint32_t choose_opt_sample(const struct simulation *survey)
 {
-	unsigned per_doubling = 8;
+	const struct trace_totals *totals = &survey->trace.totals;
+	uint64_t pages = survey->peak_pages / survey->scale;
+	uint32_t one_in = 1;
 
-	do
-		TRY(list_sizes(survey, per_doubling, sizes));
-	while (sizes->n > OPT_POINTS && (per_doubling /= 2));
-	vec_for_each(size, sizes)
-		TRY(simulation_add(simulation, &policy_opt, (struct setting){ .size = *size }));
-	return 0;
+	if (!totals->snapshots || totals->references <= OPT_WHOLE_REFERENCES)
+		return 1;
+	while (totals->references / one_in > OPT_SAMPLED_REFERENCES &&
+	       pages / one_in / 2 >= SAMPLE_TRUSTED_PAGES)
+		one_in *= 2;
+	return one_in;
 }
 
-int curves_simulate(struct rewindable *trace, unsigned threads, struct simulation *simulation)
+int curves_plan_opt(const struct simulation *survey, bool is_exact, struct simulation *simulation)
 {
-	struct simulation survey = { .threads = 1 };
 	struct u64s sizes = { 0 };
-	int error = simulation_run_trace(&survey, trace);
+	unsigned per_doubling = 8;
+	int error;
 
-	if (!error)
-		error = add_opt_sizes(&survey, &sizes, simulation);
-	simulation_free(&survey);
+	do
+		error = list_sizes(survey, per_doubling, &sizes);
+	while (!error && sizes.n > OPT_POINTS && (per_doubling /= 2));
+	for (size_t i = 0; !error && i < sizes.n; i++)
+		error = simulation_add(simulation, &policy_opt,
+				       (struct setting){ .size = sizes.v[i] });
 	free(sizes.v);
-	simulation->threads = threads;
-	simulation->wants_curve = true;
-	return error < 0 ? error : simulation_run_trace(simulation, trace);
+	simulation->opt_one_in = is_exact ? 1 : choose_opt_sample(survey);
+	return error;
 }
 
 /* What a rate is over: seconds in which pages were watched, or references. */
@@ -151,40 +159,67 @@ static json_t *describe_point(const struct simulation *simulation, const struct 
 	return json_from_members(members, ARRAY_SIZE(members));
 }
 
-int curves_describe(const struct simulation *simulation, const struct axis *axis,
-		    const struct doubles *rates, json_t *report)
+static json_t *describe_needs(const struct simulation *simulation, const struct axis *axis,
+			      const struct doubles *rates)
 {
 	const double *wanted = rates->n ? rates->v : axis->in_ns ? per_second : per_reference;
-	json_t *needs = json_array(), *lru = json_array(), *opt = json_array();
-	uint64_t supported = reliable_from(&simulation->trace);
-	struct u64s sizes = { 0 };
-	int error = list_sizes(simulation, LRU_POINTS_PER_DOUBLING, &sizes);
+	json_t *needs = json_array();
 
 	for (size_t i = 0; simulation->pages && i < (rates->n ? rates->n : ARRAY_SIZE(per_second));
 	     i++)
 		json_array_append_new(needs, describe_need(simulation, axis, wanted[i]));
-	for (size_t i = 0; simulation->pages && i < sizes.n; i++)
+	return needs;
+}
+
+static json_t *describe_lru(const struct simulation *simulation, const struct axis *axis)
+{
+	struct u64s sizes = { 0 };
+	json_t *points =
+		list_sizes(simulation, LRU_POINTS_PER_DOUBLING, &sizes) < 0 ? NULL : json_array();
+
+	for (size_t i = 0; points && simulation->pages && i < sizes.n; i++)
 		json_array_append_new(
-			lru,
+			points,
 			describe_point(simulation, axis, sizes.v[i],
 				       simulation_lru_at(simulation, sizes.v[i]).faults,
 				       simulation_margin(simulation, lru_refaults, &sizes.v[i])));
-	for (size_t i = 0; simulation->pages && i < simulation->results.n; i++)
-		json_array_append_new(opt, describe_point(simulation, axis,
-							  simulation->results.v[i].setting.size,
-							  simulation->results.v[i].outcome.faults,
-							  simulation->results.v[i].faults_margin));
 	free(sizes.v);
-	error |= json_put(report, "memory_needed", needs);
-	error |= json_put(
-		report, "fault_curves",
-		json_pack("{so ss ss so so}", "reliable_from", json_count(supported),
-			  "lru_accuracy",
-			  accuracy_name(judge_size(&simulation->trace, NEEDS_LRU_ORDER, supported)
-						.accuracy),
-			  "opt_accuracy",
-			  accuracy_name(
-				  judge_size(&simulation->trace, NEEDS_REUSE, supported).accuracy),
-			  "lru", lru, "opt", opt));
-	return error;
+	return points;
+}
+
+static json_t *describe_opt(const struct simulation *simulation, const struct axis *axis)
+{
+	json_t *points = json_array();
+
+	vec_for_each(result, &simulation->results)
+		if (simulation->pages && result->policy == &policy_opt)
+			json_array_append_new(points,
+					      describe_point(simulation, axis, result->setting.size,
+							     result->outcome.faults,
+							     result->faults_margin));
+	return points;
+}
+
+static json_t *json_accuracy(const struct provenance *trace, enum sensitivity sensitivity)
+{
+	return json_string(
+		accuracy_name(judge_size(trace, sensitivity, reliable_from(trace)).accuracy));
+}
+
+int curves_describe(const struct simulation *lru, const struct simulation *opt,
+		    const struct axis *axis, const struct doubles *rates, json_t *report)
+{
+	const struct json_member members[] = {
+		{ "reliable_from", json_count(reliable_from(&lru->trace)) },
+		{ "lru_accuracy", json_accuracy(&lru->trace, NEEDS_LRU_ORDER) },
+		{ "opt_accuracy", opt->opt_one_in > 1 ? json_string(accuracy_name(APPROXIMATE))
+						      : json_accuracy(&lru->trace, NEEDS_REUSE) },
+		{ "lru", describe_lru(lru, axis) },
+		{ "opt", describe_opt(opt, axis) },
+		{ "opt_sample", json_count(opt->opt_one_in) },
+	};
+	int error = json_put(report, "memory_needed", describe_needs(lru, axis, rates));
+
+	return json_put(report, "fault_curves", json_from_members(members, ARRAY_SIZE(members))) |
+	       error;
 }

@@ -5,10 +5,11 @@
 #include "report/axis.h"
 #include "sim/simulation.h"
 
-int curves_simulate(struct rewindable *trace, unsigned threads, struct simulation *simulation);
+/* Adds OPT's sizes to a simulation that has yet to run. The survey has the whole LRU curve. */
+int curves_plan_opt(const struct simulation *survey, bool is_exact, struct simulation *simulation);
 /* Adds "memory_needed" and "fault_curves" to the report. */
-int curves_describe(const struct simulation *simulation, const struct axis *axis,
-		    const struct doubles *rates, json_t *report);
+int curves_describe(const struct simulation *lru, const struct simulation *opt,
+		    const struct axis *axis, const struct doubles *rates, json_t *report);
 
 /* The least LRU memory with no more refaults, and its margin. `old_pages` is as in the atlas. */
 double curves_safe_size(const struct simulation *simulation, double refaults, uint64_t old_pages);

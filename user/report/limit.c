@@ -39,41 +39,31 @@ static double scale_up(const struct provenance *trace, uint64_t pages)
 	       sample_margin(trace->header.sample, (double)pages);
 }
 
-/*
- * Linux refaults more than LRU where memory is nearly enough. So its model is run at these
- * multiples of LRU's size, and the first that does as well as was asked counts.
+/* The least of the sizes from limit_plan() at which the model of Linux does as well as was asked.
  */
-static int allow_for_linux(const struct limit_inputs *inputs, double refaults, struct limit *limit)
+static double allow_for_linux(const struct limit_inputs *inputs, const struct limit *limit)
 {
-	static const double steps[] = { 1, 1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.5, 2 };
-	struct simulation model = { .threads = inputs->threads };
-	double old_pages = (double)(inputs->atlas->old_pages * inputs->simulation->scale);
-	int error = 0;
+	const struct simulation *survey = inputs->survey, *model = inputs->model;
+	double old_pages = (double)(inputs->atlas->old_pages * survey->scale), needed = limit->peak;
+	double refaults = limit->rate * (double)totals_observed_ns(&survey->trace.totals) / SECOND;
 
-	for (size_t i = 0;
-	     !error && i < ARRAY_SIZE(steps) && steps[i] * limit->needed < limit->peak; i++)
-		error = simulation_add(
-			&model, &policy_linux,
-			(struct setting){
-				.size = (uint64_t)ceil(steps[i] * MAX(limit->needed, 1)) });
-	if (!error && model.results.n)
-		error = simulation_run_trace(&model, inputs->trace);
-	limit->needed = limit->peak;
-	vec_for_each(result, &model.results) {
+	vec_for_each(result, &model->results) {
 		double size = (double)result->setting.size;
 
-		if ((double)subtract_or_zero(result->outcome.faults, model.pages) +
-			    MAX(old_pages - size, 0) <=
-		    refaults)
-			limit->needed = MIN(limit->needed, size);
+		if (result->policy == &policy_linux &&
+		    (double)subtract_or_zero(result->outcome.faults, model->pages) +
+				    MAX(old_pages - size, 0) <=
+			    refaults)
+			needed = MIN(needed, size);
 	}
-	simulation_free(&model);
-	return error;
+	return needed;
 }
 
-static struct limit work_out(const struct simulation *simulation, const struct atlas *atlas,
-			     double rate)
+static struct limit work_out(const struct limit_inputs *inputs)
 {
+	const struct simulation *simulation = inputs->survey;
+	const struct atlas *atlas = inputs->atlas;
+	double rate = inputs->rates->n ? inputs->rates->v[0] : DEFAULT_RATE;
 	const struct provenance *trace = &simulation->trace;
 	const struct trace_totals *totals = &trace->totals;
 	double seconds = (double)totals_observed_ns(totals) / SECOND,
@@ -186,21 +176,40 @@ static void add_warnings(const struct provenance *trace, const struct limit *lim
 			    show_pages((double)unseen_cache(totals)).text);
 }
 
-int limit_describe(const struct limit_inputs *inputs, json_t *report)
+static bool has_limit(const struct provenance *trace)
 {
-	const struct provenance *trace = &inputs->simulation->trace;
-	const struct doubles *rates = inputs->rates;
-	bool is_known = trace->header.counts_once && trace->header.has_residency &&
-			trace->totals.peak_resident;
+	return trace->header.counts_once && trace->header.has_residency &&
+	       trace->totals.peak_resident;
+}
+
+/* Linux refaults more than LRU where memory is nearly enough, so its model is run at larger sizes.
+ */
+int limit_plan(const struct limit_inputs *inputs)
+{
+	static const double steps[] = { 1, 1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.5, 2 };
 	struct limit limit;
 
-	if (!is_known) {
+	if (!has_limit(&inputs->survey->trace))
+		return 0;
+	limit = work_out(inputs);
+	for (size_t i = 0; i < ARRAY_SIZE(steps) && steps[i] * limit.needed < limit.peak; i++)
+		TRY(simulation_add(inputs->model, &policy_linux,
+				   (struct setting){ .size = (uint64_t)ceil(
+							     steps[i] * MAX(limit.needed, 1)) }));
+	return 0;
+}
+
+int limit_describe(const struct limit_inputs *inputs, json_t *report)
+{
+	const struct provenance *trace = &inputs->survey->trace;
+	struct limit limit;
+
+	if (!has_limit(trace)) {
 		TRY(json_put(report, "limit", json_null()));
 		return json_put(report, "memory", json_null());
 	}
-	limit = work_out(inputs->simulation, inputs->atlas, rates->n ? rates->v[0] : DEFAULT_RATE);
-	TRY(allow_for_linux(
-		inputs, limit.rate * (double)totals_observed_ns(&trace->totals) / SECOND, &limit));
+	limit = work_out(inputs);
+	limit.needed = allow_for_linux(inputs, &limit);
 	add_warnings(trace, &limit, report);
 	TRY(json_put(report, "limit", describe_limit(trace, &limit)));
 	return json_put(report, "memory", describe_memory(trace));

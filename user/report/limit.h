@@ -6,13 +6,14 @@
 #include "report/curves.h"
 
 struct limit_inputs {
-	struct rewindable *trace;
-	const struct simulation *simulation; /* of it, with the LRU curve */
+	const struct simulation *survey; /* finished, with the LRU curve */
+	struct simulation *model;	 /* runs between the two calls below */
 	const struct atlas *atlas;
 	const struct doubles *rates;
-	unsigned threads;
 };
 
+/* Adds to `model` the simulations that the limit needs. */
+int limit_plan(const struct limit_inputs *inputs);
 /* Adds "limit" and "memory", which are null unless the trace knows what was resident. */
 int limit_describe(const struct limit_inputs *inputs, json_t *report);
 

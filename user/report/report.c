@@ -16,11 +16,16 @@
 /* A trace without snapshots is cut into between this many and ten times as many. */
 #define STEPS_MIN 200
 
-/* It is the sink of two passes over the trace as snapshots. */
+/*
+ * A trace is read twice. The survey finds its pages and its LRU curve. Those decide the heatmap's
+ * rows and the sizes of the other simulations, which the second reading fills in.
+ */
 struct builder {
-	struct sink sink;
+	struct sink sink; /* takes the steps of a trace that has no snapshots */
 	struct rewindable *trace;
-	struct simulation simulation;
+	const struct report_options *options;
+	struct simulation survey, others;
+	struct limit_inputs limit;
 	struct axis axis;
 	uint64_t snapshots;
 	struct atlas atlas;
@@ -36,16 +41,6 @@ static void start_offload(void *offload, struct source *source)
 	offload_start(offload, source);
 }
 
-static int begin_pass(struct sink *sink, const struct trace_header *header)
-{
-	return 0;
-}
-
-static int end_pass(struct sink *sink)
-{
-	return 0;
-}
-
 static int survey_snapshot(struct sink *sink, const struct pagetrail_batch *batch)
 {
 	struct builder *builder = (struct builder *)sink;
@@ -58,42 +53,59 @@ static int survey_snapshot(struct sink *sink, const struct pagetrail_batch *batc
 static int measure_snapshot(struct sink *sink, const struct pagetrail_batch *batch)
 {
 	struct builder *builder = (struct builder *)sink;
-	uint64_t stamp = UINT64_MAX - batch->tick;
 
-	builder->places.n = 0;
-	TRY(vec_reserve(&builder->places, batch->count));
-	for (size_t i = 0; i < batch->count; i++) {
-		uint64_t place = map_get(&builder->atlas.index, batch->pages[i]);
-
-		/* A file that is still being written can have gained pages since the survey. */
-		if (place && builder->atlas.pages.v[place - 1].seen_at != stamp) {
-			builder->atlas.pages.v[place - 1].seen_at = stamp;
-			builder->places.v[builder->places.n++] = place;
-		}
-	}
+	TRY(atlas_find_places(&builder->atlas, batch, &builder->places));
 	heatmap_add(&builder->heatmap, batch, &builder->places);
 	return windows_add(&builder->windows, batch, &builder->places);
 }
 
-static int run_pass(struct builder *builder,
-		    int (*visit)(struct sink *sink, const struct pagetrail_batch *batch))
+static int put_snapshot(void *context, const struct pagetrail_batch *batch)
+{
+	struct sink *sink = context;
+
+	return batch->snapshot ? sink->put(sink, batch) : 0;
+}
+
+static int begin_steps(struct sink *sink, const struct trace_header *header)
+{
+	return 0;
+}
+
+static int end_steps(struct sink *sink)
+{
+	return 0;
+}
+
+/* A trace without snapshots needs a reading of its own for the sink, as steps depend on its length.
+ */
+static int read_steps(struct builder *builder)
 {
 	struct reduce_options steps = { .kind = REDUCTION_SNAPSHOT,
 					.parameter = builder->axis.step,
 					.order = ORDER_LINEAR };
 	struct sink *stepper = NULL;
 	struct source *source;
-	int error = 0;
+	int error;
 
-	builder->sink = (struct sink){ .begin = begin_pass, .put = visit, .finish = end_pass };
+	if (builder->survey.trace.header.has_snapshots)
+		return 0;
 	TRY(rewindable_open(builder->trace, &source));
-	if (!source->header.has_snapshots)
-		error = reducer_new(&steps, &builder->sink, &stepper);
+	error = reducer_new(&steps, &builder->sink, &stepper);
 	if (!error)
-		error = pump(source, stepper ? stepper : &builder->sink);
+		error = pump(source, stepper);
 	sink_free(stepper);
 	source_free(source);
 	return error;
+}
+
+static int simulate(struct builder *builder, struct simulation *simulation,
+		    int (*visit)(struct sink *sink, const struct pagetrail_batch *batch))
+{
+	builder->sink = (struct sink){ .begin = begin_steps, .put = visit, .finish = end_steps };
+	simulation->threads = builder->options->threads;
+	simulation->observe = put_snapshot;
+	simulation->context = &builder->sink;
+	return simulation_run_trace(simulation, builder->trace);
 }
 
 static struct axis choose_axis(const struct provenance *trace)
@@ -138,9 +150,9 @@ static bool has_true_counts(const struct trace_header *header)
 }
 
 /* The summary's notes are the warnings, then the remarks. */
-static int add_notes(struct builder *builder, const struct report_options *options)
+static int add_notes(struct builder *builder)
 {
-	const struct provenance *trace = &builder->simulation.trace;
+	const struct provenance *trace = &builder->survey.trace;
 	json_t *warnings = trace_warnings(trace), *remarks = trace_remarks(trace),
 	       *notes = json_array();
 
@@ -162,27 +174,40 @@ static int add_notes(struct builder *builder, const struct report_options *optio
 	if (builder->windows.pages_missing)
 		TRY(json_add(warnings, json_string("part of the trace is left out, so a page may "
 						   "have been touched though it does not appear")));
-	TRY(limit_describe(&(struct limit_inputs){ builder->trace, &builder->simulation,
-						   &builder->atlas, &options->fault_rates,
-						   options->threads },
-			   builder->report));
+	if (builder->others.opt_one_in > 1)
+		TRY(json_add(
+			remarks,
+			json_sprintf(
+				"the trace is long, so OPT's faults are estimated from one page "
+				"in %u; --exact-opt takes all",
+				builder->others.opt_one_in)));
+	TRY(limit_describe(&builder->limit, builder->report));
 	return json_array_extend(notes, warnings) < 0 || json_array_extend(notes, remarks) < 0
 		       ? fail_memory()
 		       : 0;
 }
 
+static int survey(struct builder *builder)
+{
+	const struct provenance *trace = &builder->survey.trace;
+
+	builder->survey.wants_curve = true;
+	builder->atlas.header = &trace->header;
+	TRY(simulate(builder, &builder->survey, survey_snapshot));
+	builder->axis = choose_axis(trace);
+	TRY(read_steps(builder));
+	return atlas_seal(&builder->atlas, &trace->totals);
+}
+
 static int measure(struct builder *builder)
 {
-	const struct provenance *trace = &builder->simulation.trace;
+	const struct provenance *trace = &builder->survey.trace;
 	bool thinned = header_is_thinned(&trace->header);
 
-	builder->axis = choose_axis(trace);
-	builder->atlas.header = &trace->header;
-	builder->atlas.late_from_ns =
-		trace->totals.end_ns -
-		(uint64_t)(LATE_SHARE * (double)totals_observed_ns(&trace->totals));
-	TRY(run_pass(builder, survey_snapshot));
-	TRY(atlas_seal(&builder->atlas));
+	builder->limit = (struct limit_inputs){ &builder->survey, &builder->others, &builder->atlas,
+						&builder->options->fault_rates };
+	TRY(curves_plan_opt(&builder->survey, builder->options->exact_opt, &builder->others));
+	TRY(limit_plan(&builder->limit));
 	builder->windows.atlas = builder->heatmap.atlas = &builder->atlas;
 	builder->windows.axis = builder->heatmap.axis = &builder->axis;
 	builder->windows.counts_only = builder->heatmap.first_touches_only = thinned;
@@ -192,17 +217,18 @@ static int measure(struct builder *builder)
 		(thinned && header_has_reduction(&trace->header, REDUCTION_CUT));
 	TRY(windows_start(&builder->windows));
 	TRY(heatmap_start(&builder->heatmap));
-	return run_pass(builder, measure_snapshot);
+	TRY(simulate(builder, &builder->others, measure_snapshot));
+	return read_steps(builder);
 }
 
 static int build(struct builder *builder, const struct report_options *options)
 {
-	const struct simulation *simulation = &builder->simulation;
+	const struct simulation *simulation = &builder->survey;
 	const struct axis *axis = &builder->axis;
 	struct table_options tables = { .root = options->root };
 	json_t *report = builder->report;
 
-	TRY(curves_simulate(builder->trace, options->threads, &builder->simulation));
+	TRY(survey(builder));
 	TRY(measure(builder));
 	tables.snapshots = builder->snapshots;
 	tables.knows_heat = !builder->windows.counts_only;
@@ -213,13 +239,13 @@ static int build(struct builder *builder, const struct report_options *options)
 	TRY(json_put(report, "trace",
 		     trace_summary(&simulation->trace, builder->trace->format,
 				   simulation->pages / simulation->scale)));
-	TRY(add_notes(builder, options));
+	TRY(add_notes(builder));
 	TRY(json_put(report, "facts", trace_facts(json_object_get(report, "trace"))));
 	TRY(json_put(report, "axis",
 		     json_pack("{ss so so so}", "unit", axis->in_ns ? "ns" : "references", "start",
 			       json_count(axis->start), "length", json_count(axis->length),
 			       "columns", json_count(axis->columns))));
-	TRY(curves_describe(simulation, axis, &options->fault_rates, report));
+	TRY(curves_describe(simulation, &builder->others, axis, &options->fault_rates, report));
 	TRY(windows_describe(&builder->windows, report));
 	TRY(offload_describe(&builder->offload, &simulation->trace, report));
 	TRY(describe_processes(&builder->atlas, &tables, report));
@@ -237,6 +263,7 @@ int report_build(struct rewindable *trace, const struct report_options *options,
 	if (!builder)
 		return fail_memory();
 	builder->trace = trace;
+	builder->options = options;
 	trace->on_first_open = start_offload;
 	trace->context = &builder->offload;
 	*report = builder->report = json_object();
@@ -246,7 +273,8 @@ int report_build(struct rewindable *trace, const struct report_options *options,
 	heatmap_free(&builder->heatmap);
 	windows_free(&builder->windows);
 	atlas_free(&builder->atlas);
-	simulation_free(&builder->simulation);
+	simulation_free(&builder->survey);
+	simulation_free(&builder->others);
 	free(builder->places.v);
 	free(builder);
 	return error;

@@ -10,6 +10,7 @@ struct report_options {
 				       for the usual */
 	const char *root;	    /* where else to look for binaries */
 	unsigned threads;
+	bool exact_opt; /* simulate OPT on every page, however long the trace */
 };
 
 int report_build(struct rewindable *trace, const struct report_options *options, json_t **report);

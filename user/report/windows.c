@@ -148,6 +148,30 @@ static int sample(struct windows *windows, const struct pagetrail_snapshot *snap
 	return 0;
 }
 
+/* This runs for every reference, so it has no branch that depends on a page's past. */
+static void touch_pages(struct windows *windows, const struct u32s *places, uint64_t newest)
+{
+	uint64_t oldest[WINDOWS_MAX], joined[WINDOWS_MAX] = { 0 }, first_touches = 0;
+	uint64_t *lasts = windows->last.v, forgotten = windows->forgotten;
+	struct recent_snapshot *snapshots = windows->recent.v;
+
+	for (size_t i = 0; i < WINDOWS_MAX; i++)
+		oldest[i] = windows->windows[i].oldest;
+	for (size_t at = 0, count = places->n; at < count; at++) {
+		uint64_t last = lasts[places->v[at]];
+
+		lasts[places->v[at]] = newest;
+		first_touches += !last;
+		snapshots[MAX(last, forgotten + 1) - forgotten - 1].pages -= last > forgotten;
+#pragma GCC unroll 4
+		for (size_t i = 0; i < WINDOWS_MAX; i++)
+			joined[i] += last < oldest[i];
+	}
+	windows->touched += first_touches;
+	for (size_t i = 0; i < windows->count; i++)
+		windows->windows[i].size += joined[i];
+}
+
 int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
 		const struct u32s *places)
 {
@@ -162,13 +186,7 @@ int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
 		TRY(follow_mappings(windows, batch));
 	TRY(vec_push(&windows->recent,
 		     (struct recent_snapshot){ stretch_middle(stretch), places->n }));
-	vec_for_each(place, places) {
-		forget_page(windows, *place);
-		windows->last.v[*place] = newest;
-	}
-	windows->touched += places->n;
-	for (size_t i = 0; i < windows->count; i++)
-		windows->windows[i].size += places->n;
+	touch_pages(windows, places, newest);
 	slide(windows, stretch.to, newest);
 	return sample(windows, batch->snapshot, stretch);
 }

@@ -107,20 +107,28 @@ static int load(struct reclaim *reclaim, uint32_t page)
 	return put(reclaim, page, is_active);
 }
 
+ALWAYS_INLINE int touch_all(struct reclaim *reclaim, const struct chunk *chunk, bool has_writes)
+{
+	const uint32_t *ids = chunk->ids.v;
+	uint8_t *states = reclaim->states.v;
+
+	for (size_t i = 0, count = chunk->ids.n; i < count; i++) {
+		uint32_t page = ids[i];
+
+		if (unlikely(!states[page]))
+			TRY(load(reclaim, page));
+		states[page] |= USED | (has_writes ? chunk->writes.v[i] * DIRTY : 0);
+	}
+	return 0;
+}
+
 static int run(struct instance *instance, const struct chunk *chunk)
 {
 	struct reclaim *reclaim = (struct reclaim *)instance;
 
 	TRY(vec_extend(&reclaim->states, chunk->pages + 1));
 	TRY(vec_extend(&reclaim->evicted_at, chunk->pages + 1));
-	for (size_t i = 0; i < chunk->ids.n; i++) {
-		uint32_t page = chunk->ids.v[i];
-
-		if (unlikely(!reclaim->states.v[page]))
-			TRY(load(reclaim, page));
-		reclaim->states.v[page] |= USED | chunk_write(chunk, i) * DIRTY;
-	}
-	return 0;
+	return chunk->writes.n ? touch_all(reclaim, chunk, true) : touch_all(reclaim, chunk, false);
 }
 
 static int drop(struct instance *instance, const struct chunk *chunk)

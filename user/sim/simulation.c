@@ -1,5 +1,6 @@
 #include "sim/simulation.h"
 
+#include "sim/opt_sizes.h"
 #include "trace/intern.h"
 
 /* With threads, a chunk must outweigh waking them; alone, it should stay in cache. */
@@ -128,6 +129,32 @@ static int add_runner(struct simulation *simulation, const struct policy *policy
 	return 0;
 }
 
+static int add_opt_runner(struct simulation *simulation)
+{
+	uint64_t sizes[OPT_SIZES_MAX];
+	size_t count = 0;
+
+	vec_for_each(result, &simulation->results) {
+		if (result->policy != &policy_opt)
+			continue;
+		if (count == OPT_SIZES_MAX)
+			return fail(E2BIG, "OPT takes at most %d sizes in one pass", OPT_SIZES_MAX);
+		sizes[count++] = scale_setting(simulation, result).size;
+	}
+	if (!count)
+		return 0;
+	TRY(add_runner(simulation, &policy_opt_sizes, 0));
+	opt_sizes_choose(simulation->runners.v[simulation->runners.n - 1].instance, sizes, count,
+			 simulation->opt_one_in);
+	return 0;
+}
+
+static bool needs_own_runner(const struct simulation *simulation, const struct policy *policy)
+{
+	return !(policy == &policy_lru && simulation->wants_curve) &&
+	       !(policy == &policy_opt && simulation->opt_one_in);
+}
+
 static int add_runners(struct simulation *simulation)
 {
 	size_t lru_sizes = 0;
@@ -137,8 +164,10 @@ static int add_runners(struct simulation *simulation)
 	simulation->wants_curve |= lru_sizes >= CURVE_FROM_SIZES;
 	if (simulation->wants_curve)
 		TRY(add_runner(simulation, &policy_lru_curve, 0));
+	if (simulation->opt_one_in)
+		TRY(add_opt_runner(simulation));
 	for (size_t i = 0; i < simulation->results.n; i++)
-		if (simulation->results.v[i].policy != &policy_lru || !simulation->wants_curve)
+		if (needs_own_runner(simulation, simulation->results.v[i].policy))
 			TRY(add_runner(simulation, simulation->results.v[i].policy, i));
 	if (simulation->needs_times && !simulation->trace.header.has_time)
 		return fail(EINVAL,
@@ -273,6 +302,8 @@ static int put(void *context, const struct pagetrail_batch *batch)
 	struct simulation *simulation = context;
 
 	TRY(feed(simulation, batch));
+	if (simulation->observe)
+		TRY(simulation->observe(simulation->context, batch));
 	return simulation->parts ? feed_parts(simulation, batch) : 0;
 }
 
@@ -299,10 +330,21 @@ static int begin_parts(struct simulation *simulation)
 	     part++) {
 		part->threads = 1;
 		part->wants_curve = simulation->wants_curve;
+		part->opt_one_in = simulation->opt_one_in;
 		TRY(vec_append(&part->results, simulation->results.v, simulation->results.n));
 		TRY(begin(part, &simulation->trace.header, simulation->scale * SAMPLE_PARTS));
 	}
 	return 0;
+}
+
+static void collect_opt(struct simulation *simulation, const struct instance *instance)
+{
+	size_t index = 0;
+
+	vec_for_each(result, &simulation->results)
+		if (result->policy == &policy_opt)
+			result->outcome.faults =
+				opt_sizes_faults(instance, index++) * simulation->scale;
 }
 
 static int finish(struct simulation *simulation)
@@ -317,6 +359,10 @@ static int finish(struct simulation *simulation)
 			TRY(runner->policy->finish(runner->instance, &simulation->trace.totals));
 		if (runner->policy == &policy_lru_curve) {
 			simulation->curve = (const struct lru_curve *)runner->instance;
+			continue;
+		}
+		if (runner->policy == &policy_opt_sizes) {
+			collect_opt(simulation, runner->instance);
 			continue;
 		}
 		outcome = &simulation->results.v[runner->result].outcome;

@@ -29,6 +29,12 @@ struct runner {
 struct simulation {
 	unsigned threads; /* 0: one for each CPU */
 	bool wants_curve; /* keep the whole LRU curve, for simulation_add() after the run too */
+	/* Above 0: OPT's sizes ascend, and share a pass that counts only faults, of one page in
+	 * this many. */
+	uint32_t opt_one_in;
+	/* Optional: sees each batch too, on the thread that reads. */
+	int (*observe)(void *context, const struct pagetrail_batch *batch);
+	void *context;
 	VEC(struct result) results;
 	/* Known after the run. */
 	struct provenance trace;
