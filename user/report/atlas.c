@@ -3,7 +3,6 @@
 #include "base/random.h"
 #include "base/sort.h"
 #include "trace/holdings.h"
-#include "trace/intern.h"
 
 #define NO_AREA UINT32_MAX
 /* Pages without a mapping are split into at most this many clusters, at gaps of at least this. */
@@ -244,28 +243,73 @@ static int add_page(struct atlas *atlas, uint64_t key, uint64_t time_ns)
 	return vec_push(&atlas->pages, page);
 }
 
-int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch)
+/* Returns the page's place. A file that is still being written can gain pages after the survey. */
+static int find_place(struct atlas *atlas, uint64_t key, uint64_t time_ns)
+{
+	uint64_t place = map_get(&atlas->index, key);
+
+	if (place || atlas->is_sealed)
+		return (int)place;
+	TRY(add_page(atlas, key, time_ns));
+	TRY(vec_push(&atlas->touches, 0));
+	TRY(map_set(&atlas->index, key, atlas->pages.n));
+	return (int)atlas->pages.n;
+}
+
+/* A re-blocked snapshot repeats pages. */
+static int drop_repeats(struct atlas *atlas)
+{
+	size_t kept = 0;
+
+	TRY(vec_extend(&atlas->seen, atlas->pages.n + 1));
+	vec_for_each(place, &atlas->places) {
+		atlas->places.v[kept] = *place;
+		kept += !atlas->seen.v[*place];
+		atlas->seen.v[*place] = true;
+	}
+	atlas->places.n = kept;
+	vec_for_each(place, &atlas->places)
+		atlas->seen.v[*place] = false;
+	return 0;
+}
+
+int atlas_find_places(struct atlas *atlas, const struct pagetrail_batch *batch, const uint32_t *ids)
+{
+	struct u32s *known = &atlas->place_by_id;
+	size_t kept = 0;
+
+	TRY(vec_reserve(&atlas->places, batch->count));
+	for (size_t i = 0, count = batch->count; i < count; i++) {
+		int place = ids && ids[i] < known->n ? (int)known->v[ids[i]] : 0;
+
+		if (unlikely(!place)) {
+			TRY(place = find_place(atlas, batch->pages[i], batch->time_ns));
+			if (!place)
+				continue;
+			TRY(ids ? vec_extend(known, ids[i] + 1) : 0);
+			if (ids)
+				known->v[ids[i]] = place;
+		}
+		atlas->places.v[kept++] = place;
+	}
+	atlas->places.n = kept;
+	return atlas->header->order == ORDER_EXPLICIT ? drop_repeats(atlas) : 0;
+}
+
+int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch, const uint32_t *ids)
 {
 	const struct pagetrail_snapshot *snapshot = batch->snapshot;
+	uint64_t *touches;
 	bool is_launch = atlas->header->was_launched && snapshot && !snapshot->index;
 
 	atlas->is_attach =
 		(!atlas->snapshots && !is_launch) || (snapshot && snapshot->flags & PAGETRAIL_GAP);
 	for (size_t i = 0; i < batch->process_count; i++)
 		TRY(note_process(atlas, &batch->processes[i], atlas->is_attach));
-	atlas->ids.n = 0;
-	TRY(intern(&atlas->index, batch->pages, batch->count, &atlas->ids));
-	for (size_t i = 0; i < batch->count; i++) {
-		struct atlas_page *page;
-
-		if (atlas->ids.v[i] > atlas->pages.n)
-			TRY(add_page(atlas, batch->pages[i], batch->time_ns));
-		/* A re-blocked snapshot repeats pages. */
-		page = &atlas->pages.v[atlas->ids.v[i] - 1];
-		if (page->seen_at != batch->tick + 1 && ++page->touches == 2)
-			atlas->reused_file_pages += page->is_new_file_page;
-		page->seen_at = batch->tick + 1;
-	}
+	TRY(atlas_find_places(atlas, batch, ids));
+	touches = atlas->touches.v;
+	for (size_t i = 0, count = atlas->places.n; i < count; i++)
+		touches[atlas->places.v[i] - 1]++;
 	atlas->snapshots++;
 	return 0;
 }
@@ -355,6 +399,13 @@ int atlas_seal(struct atlas *atlas, const struct trace_totals *totals)
 
 	vec_for_each(time_ns, &atlas->old_times_ns)
 		atlas->late_old_pages += *time_ns > late_from_ns;
+	for (size_t i = 0; i < atlas->pages.n; i++) {
+		atlas->pages.v[i].touches = atlas->touches.v[i];
+		atlas->reused_file_pages +=
+			atlas->pages.v[i].is_new_file_page && atlas->touches.v[i] > 1;
+	}
+	atlas->is_sealed = true;
+	atlas->place_by_id.n = 0;
 	if (atlas->pages.n)
 		qsort(atlas->pages.v, atlas->pages.n, sizeof(*atlas->pages.v), compare_pages);
 	TRY(cluster_homeless(atlas));
@@ -370,30 +421,6 @@ int atlas_seal(struct atlas *atlas, const struct trace_totals *totals)
 			TRY(map_set(touches, page->file_page, page->touches));
 	}
 	measure_named_areas(atlas);
-	return 0;
-}
-
-int atlas_find_places(struct atlas *atlas, const struct pagetrail_batch *batch, struct u32s *places)
-{
-	bool may_repeat = atlas->header->order == ORDER_EXPLICIT;
-	uint64_t stamp = UINT64_MAX - batch->tick;
-	const struct map index = atlas->index;
-	size_t kept = 0;
-
-	TRY(vec_reserve(places, batch->count));
-	for (size_t i = 0, count = index.count ? batch->count : 0; i < count; i++) {
-		uint32_t place = map_probe(&index, batch->pages[i])->value;
-
-		if (i + MAP_PREFETCH_DISTANCE < count)
-			map_prefetch(&index, batch->pages[i + MAP_PREFETCH_DISTANCE]);
-		/* A file that is still being written can have gained pages since the survey. */
-		if (!place || (may_repeat && atlas->pages.v[place - 1].seen_at == stamp))
-			continue;
-		if (may_repeat)
-			atlas->pages.v[place - 1].seen_at = stamp;
-		places->v[kept++] = place;
-	}
-	places->n = kept;
 	return 0;
 }
 
@@ -425,7 +452,10 @@ void atlas_free(struct atlas *atlas)
 	free(atlas->processes.v);
 	free(atlas->areas.v);
 	free(atlas->binaries.v);
-	free(atlas->ids.v);
+	free(atlas->places.v);
+	free(atlas->place_by_id.v);
+	free(atlas->touches.v);
+	free(atlas->seen.v);
 	free(atlas->old_times_ns.v);
 	map_free(&atlas->index);
 	map_free(&atlas->process_index);

@@ -38,7 +38,6 @@ struct binary {
 
 struct atlas_page {
 	uint64_t key, touches;
-	uint64_t seen_at;      /* one more than the tick of the last snapshot to touch it */
 	uint64_t file_page;    /* in a mapping of a file */
 	uint32_t area, binary; /* the binary's index plus one, or 0 */
 	bool is_new_file_page;
@@ -61,16 +60,23 @@ struct atlas {
 	VEC(struct area) areas;
 	VEC(struct binary) binaries;
 	struct map process_index, area_index, binary_index;
-	struct u32s ids;
+	struct u32s places; /* of the latest snapshot's pages, from 1, without repeats */
+	struct u32s place_by_id;
+	struct u64s touches; /* by page until it is sealed; apart from `pages`, so as to stay in
+				cache */
+	struct u8s seen;
+	bool is_sealed;
 };
 
-/* Takes snapshots. A page belongs to the mapping that it had when first touched. */
-int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch);
-int atlas_seal(struct atlas *atlas, const struct trace_totals *totals);
-/* Once it is sealed: replaces `places` with those of the snapshot's pages, from 1, without repeats.
+/*
+ * Takes snapshots. A page belongs to the mapping that it had when first touched. `ids` may be NULL;
+ * a simulation's numbers for the pages save looking each up again.
  */
+int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch, const uint32_t *ids);
+int atlas_seal(struct atlas *atlas, const struct trace_totals *totals);
+/* Sets `places` for a snapshot of a second reading, once it is sealed. */
 int atlas_find_places(struct atlas *atlas, const struct pagetrail_batch *batch,
-		      struct u32s *places);
+		      const uint32_t *ids);
 /* The place of the first page whose key is not below `key`. */
 size_t atlas_search(const struct atlas *atlas, uint64_t key);
 uint64_t atlas_page_number(const struct atlas *atlas, uint64_t key);

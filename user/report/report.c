@@ -27,12 +27,11 @@ struct builder {
 	struct simulation survey, others;
 	struct limit_inputs limit;
 	struct axis axis;
-	uint64_t snapshots;
 	struct atlas atlas;
 	struct windows windows;
 	struct heatmap heatmap;
 	struct offload offload;
-	struct u32s places;
+	int (*visit)(void *builder, const struct pagetrail_batch *batch, const uint32_t *ids);
 	json_t *report;
 };
 
@@ -41,29 +40,30 @@ static void start_offload(void *offload, struct source *source)
 	offload_start(offload, source);
 }
 
-static int survey_snapshot(struct sink *sink, const struct pagetrail_batch *batch)
+static int survey_snapshot(void *context, const struct pagetrail_batch *batch, const uint32_t *ids)
 {
-	struct builder *builder = (struct builder *)sink;
+	struct builder *builder = context;
 
-	builder->snapshots++;
+	if (!batch->snapshot)
+		return 0;
 	TRY(offload_add(&builder->offload, builder->atlas.header, batch));
-	return atlas_add(&builder->atlas, batch);
+	return atlas_add(&builder->atlas, batch, ids);
 }
 
-static int measure_snapshot(struct sink *sink, const struct pagetrail_batch *batch)
+static int measure_snapshot(void *context, const struct pagetrail_batch *batch, const uint32_t *ids)
 {
-	struct builder *builder = (struct builder *)sink;
+	struct builder *builder = context;
 
-	TRY(atlas_find_places(&builder->atlas, batch, &builder->places));
-	heatmap_add(&builder->heatmap, batch, &builder->places);
-	return windows_add(&builder->windows, batch, &builder->places);
+	if (!batch->snapshot)
+		return 0;
+	TRY(atlas_find_places(&builder->atlas, batch, ids));
+	heatmap_add(&builder->heatmap, batch, &builder->atlas.places);
+	return windows_add(&builder->windows, batch, &builder->atlas.places);
 }
 
-static int put_snapshot(void *context, const struct pagetrail_batch *batch)
+static int put_step(struct sink *sink, const struct pagetrail_batch *batch)
 {
-	struct sink *sink = context;
-
-	return batch->snapshot ? sink->put(sink, batch) : 0;
+	return ((struct builder *)sink)->visit(sink, batch, NULL);
 }
 
 static int begin_steps(struct sink *sink, const struct trace_header *header)
@@ -98,13 +98,11 @@ static int read_steps(struct builder *builder)
 	return error;
 }
 
-static int simulate(struct builder *builder, struct simulation *simulation,
-		    int (*visit)(struct sink *sink, const struct pagetrail_batch *batch))
+static int simulate(struct builder *builder, struct simulation *simulation)
 {
-	builder->sink = (struct sink){ .begin = begin_steps, .put = visit, .finish = end_steps };
 	simulation->threads = builder->options->threads;
-	simulation->observe = put_snapshot;
-	simulation->context = &builder->sink;
+	simulation->observe = builder->visit;
+	simulation->context = builder;
 	return simulation_run_trace(simulation, builder->trace);
 }
 
@@ -193,7 +191,8 @@ static int survey(struct builder *builder)
 
 	builder->survey.wants_curve = true;
 	builder->atlas.header = &trace->header;
-	TRY(simulate(builder, &builder->survey, survey_snapshot));
+	builder->visit = survey_snapshot;
+	TRY(simulate(builder, &builder->survey));
 	builder->axis = choose_axis(trace);
 	TRY(read_steps(builder));
 	return atlas_seal(&builder->atlas, &trace->totals);
@@ -217,7 +216,8 @@ static int measure(struct builder *builder)
 		(thinned && header_has_reduction(&trace->header, REDUCTION_CUT));
 	TRY(windows_start(&builder->windows));
 	TRY(heatmap_start(&builder->heatmap));
-	TRY(simulate(builder, &builder->others, measure_snapshot));
+	builder->visit = measure_snapshot;
+	TRY(simulate(builder, &builder->others));
 	return read_steps(builder);
 }
 
@@ -230,7 +230,7 @@ static int build(struct builder *builder, const struct report_options *options)
 
 	TRY(survey(builder));
 	TRY(measure(builder));
-	tables.snapshots = builder->snapshots;
+	tables.snapshots = builder->atlas.snapshots;
 	tables.knows_heat = !builder->windows.counts_only;
 	tables.knows_all = !builder->windows.pages_missing;
 	TRY(json_put(report, "name", json_text(trace_display_name(builder->trace->path))));
@@ -262,6 +262,7 @@ int report_build(struct rewindable *trace, const struct report_options *options,
 
 	if (!builder)
 		return fail_memory();
+	builder->sink = (struct sink){ .begin = begin_steps, .put = put_step, .finish = end_steps };
 	builder->trace = trace;
 	builder->options = options;
 	trace->on_first_open = start_offload;
@@ -275,7 +276,6 @@ int report_build(struct rewindable *trace, const struct report_options *options,
 	atlas_free(&builder->atlas);
 	simulation_free(&builder->survey);
 	simulation_free(&builder->others);
-	free(builder->places.v);
 	free(builder);
 	return error;
 }

@@ -60,7 +60,7 @@ ALWAYS_INLINE unsigned labels_above(const uint8_t *block, unsigned label, bool u
 	return bits;
 }
 
-static uint8_t highest_in(const uint8_t *block)
+ALWAYS_INLINE uint8_t highest_in(const uint8_t *block)
 {
 	uint8_t highest = 0;
 
@@ -229,6 +229,11 @@ ALWAYS_INLINE void touch_all(struct opt_sizes *opt, const struct u32s *pages, bo
 	opt->now = now;
 }
 
+VECTOR_TARGET static void touch_with_vectors(struct opt_sizes *opt, const struct u32s *pages)
+{
+	touch_all(opt, pages, true);
+}
+
 /* One page is taken from each run of `one_in`, in order of first touch. */
 static int take_sample(struct opt_sizes *opt, const struct chunk *chunk)
 {
@@ -262,7 +267,7 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	if (opt->now + pages->n + BLOCK >= opt->labels[0].n)
 		TRY(renumber(opt, pages->n));
 	if (opt->use_vectors)
-		touch_all(opt, pages, true);
+		touch_with_vectors(opt, pages);
 	else
 		touch_all(opt, pages, false);
 	opt->previous_page = pages->v[pages->n - 1];

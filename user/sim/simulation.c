@@ -210,6 +210,8 @@ static int fill(struct simulation *simulation, struct chunk *chunk,
 		const struct pagetrail_batch *batch, size_t from, size_t count)
 {
 	TRY(intern(&simulation->ids, batch->pages + from, count, &chunk->ids));
+	if (simulation->observe)
+		TRY(vec_append(&simulation->batch_ids, chunk->ids.v + chunk->ids.n - count, count));
 	if (simulation->trace.header.has_writes)
 		TRY(batch->writes ? vec_append(&chunk->writes, batch->writes + from, count)
 				  : vec_extend(&chunk->writes, chunk->ids.n));
@@ -301,9 +303,10 @@ static int put(void *context, const struct pagetrail_batch *batch)
 {
 	struct simulation *simulation = context;
 
+	simulation->batch_ids.n = 0;
 	TRY(feed(simulation, batch));
 	if (simulation->observe)
-		TRY(simulation->observe(simulation->context, batch));
+		TRY(simulation->observe(simulation->context, batch, simulation->batch_ids.v));
 	return simulation->parts ? feed_parts(simulation, batch) : 0;
 }
 
@@ -419,6 +422,7 @@ void simulation_free(struct simulation *simulation)
 		free(simulation->chunks[i].ticks.v);
 		free(simulation->chunks[i].times.v);
 	}
+	free(simulation->batch_ids.v);
 	free(simulation->runners.v);
 	free(simulation->results.v);
 	map_free(&simulation->ids);

@@ -32,8 +32,8 @@ struct simulation {
 	/* Above 0: OPT's sizes ascend, and share a pass that counts only faults, of one page in
 	 * this many. */
 	uint32_t opt_one_in;
-	/* Optional: sees each batch too, on the thread that reads. */
-	int (*observe)(void *context, const struct pagetrail_batch *batch);
+	/* Optional: sees each batch too, with its pages numbered as in a chunk. */
+	int (*observe)(void *context, const struct pagetrail_batch *batch, const uint32_t *ids);
 	void *context;
 	VEC(struct result) results;
 	/* Known after the run. */
@@ -46,6 +46,7 @@ struct simulation {
 	VEC(struct runner) runners;
 	struct crew crew;
 	struct map ids;
+	struct u32s batch_ids; /* for the observer */
 	struct chunk chunks[2], *running, *filling;
 	bool needs_ticks, needs_times;
 	uint64_t scale; /* the pages that each simulated page stands for */
