@@ -32,6 +32,7 @@ static void move_to_end(struct memory *memory, size_t i)
 
 static void evict(struct memory *memory, size_t i)
 {
+	memory->outcome.evictions++;
 	memory->outcome.writebacks += take(memory, i).dirty;
 }
 
@@ -143,7 +144,8 @@ static struct outcome brute_force_linux(const struct string *string, uint64_t si
 		home->frames[find(home, page)].dirty |= string->list.writes.v[i];
 	}
 	map_free(&lists.evicted_at);
-	return (struct outcome){ lists.faults, lists.inactive.outcome.writebacks };
+	lists.inactive.outcome.faults = lists.faults;
+	return lists.inactive.outcome;
 }
 
 static struct outcome brute_force_one_list(const struct string *string, const struct policy *policy,

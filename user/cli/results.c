@@ -6,13 +6,9 @@ static int parse_share(const char *text, void *target)
 	return *(double *)target <= 1 ? 0 : fail(EINVAL, "it must be from 0 to 1");
 }
 
-static int parse_fault_time(const char *text, void *target)
+static int option_length(const char *text, void *target)
 {
-	uint64_t time;
-
-	TRY(is_bare_number(text) ? parse_count(text, &time) : parse_duration(text, &time));
-	*(double *)target = (double)time;
-	return 0;
+	return parse_length(text, target);
 }
 
 #define SIM_OPTION(...) OPTION(struct sim_arguments, __VA_ARGS__)
@@ -28,8 +24,12 @@ const struct option_spec sim_options[] = {
 		   "for ws, sws and pff: references (10000) or times (10s) (default: as --sizes)"),
 	SIM_OPTION(plan.common.fifo_share, "fifo-share", 0, "PART", parse_share,
 		   "the part of memory in segq's FIFO segment (default 0.5)"),
-	SIM_OPTION(plan.common.fault_time, "fault-time", 0, "TIME", parse_fault_time,
-		   "what a fault adds to the space-time product, in the windows' unit (default 0)"),
+	SIM_OPTION(plan.fault_time, "fault-time", 0, "TIME", option_length,
+		   "what a fault adds to the space-time product, as a time or in references, like "
+		   "the windows (default 0)"),
+	SIM_OPTION(plan.warmup, "warmup", 0, "WHEN", option_length,
+		   "simulate the first so long (90s) or so many references, but leave them out of "
+		   "the results"),
 	SIM_OPTION(csv, "csv", 0, NULL, NULL, "print CSV"),
 	SIM_OPTION(json, "json", 0, NULL, NULL, "print JSON"),
 	OPTION_THREADS(struct sim_arguments, plan.threads),

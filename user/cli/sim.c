@@ -9,26 +9,44 @@ static const struct syntax syntax = {
 	.usage = "TRACE [--policy lru,opt] [--sizes 8,64,2GiB] [--csv | --json]",
 	.about = "Simulates replacement policies (by default lru), and marks each result exact, "
 		 "approximate or out of range. "
-		 "Faults include first touches. Rates are over the trace's length before any "
+		 "Faults include first touches, and refaults do not. With clock times, it also "
+		 "takes each memory as a fast tier, and gives its promotions and demotions. Rates "
+		 "are over the trace's length before any "
 		 "reduction.",
 	.examples = "  pagetrail sim app.ptrail --policy lru,opt,clock --sizes 256MiB,1GiB\n"
 		    "  pagetrail sim app.ptrail --policy ws --windows 1s,10s,1m\n"
+		    "  pagetrail sim app.ptrail --sizes 2GiB --warmup 5m\n"
 		    "  pagetrail sim gcc.trace.gz --sizes all --csv > curve.csv\n",
 	.options = sim_options,
 	.operands = { "TRACE" },
 };
+
+static uint64_t refaults_of(const struct simulation *simulation, const struct result *result)
+{
+	return result->outcome.faults - simulation_first_touches(simulation);
+}
+
+static double per_minute(const struct simulation *simulation, uint64_t count)
+{
+	return ratio((double)count * 60 * (double)SECOND,
+		     (double)simulation_observed_ns(simulation));
+}
 
 static json_t *describe(const struct simulation *simulation, const struct result *result)
 {
 	const struct outcome *outcome = &result->outcome;
 	const struct trace_header *header = &simulation->trace.header;
 	bool varies = result->policy->has_window, is_estimate = header->sample > 1;
+	bool has_time = simulation_observed_ns(simulation);
+	bool has_evictions = simulation_knows_evictions(simulation, result->policy);
+	uint64_t refaults = refaults_of(simulation, result);
 	const struct json_member members[] = {
 		{ "faults", json_count(outcome->faults) },
 		{ "references", json_count(simulation_references(simulation)) },
 		{ "rate", json_real(fault_rate(simulation, result - simulation->results.v)) },
-		{ "writebacks",
-		  header->has_writes ? json_count(outcome->writebacks) : json_null() },
+		{ "writebacks", simulation_knows_writebacks(simulation, result->policy)
+					? json_count(outcome->writebacks)
+					: json_null() },
 		{ "mean_size", varies ? json_real(outcome->mean_pages) : json_null() },
 		{ "space_time", varies ? json_real(outcome->space_time) : json_null() },
 		{ "unit", json_string(setting_unit(result)) },
@@ -38,6 +56,16 @@ static json_t *describe(const struct simulation *simulation, const struct result
 		  is_estimate ? json_count(llround(result->faults_margin)) : json_null() },
 		{ "mean_size_margin",
 		  is_estimate && varies ? json_real(result->mean_pages_margin) : json_null() },
+		{ "refaults", json_count(refaults) },
+		{ "first_touches", json_count(simulation_first_touches(simulation)) },
+		{ "evictions", has_evictions ? json_count(outcome->evictions) : json_null() },
+		{ "promotions_per_minute",
+		  has_time ? json_real(per_minute(simulation, refaults)) : json_null() },
+		{ "demotions_per_minute",
+		  has_time && has_evictions ? json_real(per_minute(simulation, outcome->evictions))
+					    : json_null() },
+		{ "refaults_margin",
+		  is_estimate ? json_count(llround(result->refaults_margin)) : json_null() },
 	};
 	json_t *row = result_row(result);
 
@@ -52,7 +80,7 @@ static void add_row(struct table *table, const struct simulation *simulation,
 	const struct provenance *trace = &simulation->trace;
 	bool varies = result->policy->has_window;
 	bool is_estimate = trace->header.sample > 1;
-	double seconds = (double)totals_observed_ns(&trace->totals) / 1e9;
+	double seconds = (double)simulation_observed_ns(simulation) / 1e9;
 
 	table_cell(table, "%s", result->policy->name);
 	table_cell(table, "%s", varies ? "" : show_setting(result).text);
@@ -68,9 +96,56 @@ static void add_row(struct table *table, const struct simulation *simulation,
 	table_cell(table, "%.4f%%", 100 * fault_rate(simulation, result - simulation->results.v));
 	table_cell_if(table, seconds > 0, "%.1f", ratio((double)outcome->faults, seconds));
 	table_cell(table, "%s",
-		   trace->header.has_writes ? show_count(outcome->writebacks).text : "");
+		   simulation_knows_writebacks(simulation, result->policy)
+			   ? show_count(outcome->writebacks).text
+			   : "");
 	table_cell_if(table, varies, "%.4g", outcome->space_time);
 	table_cell(table, "%s", accuracy_name(result->verdict.accuracy));
+}
+
+/* The same rows without first touches. For a fast tier, a refault is a promotion. */
+static void print_refaults(const struct simulation *simulation)
+{
+	struct table table = { .layout = "lrrrRrr" };
+	bool has_time = simulation_observed_ns(simulation);
+
+	puts(has_time ? "\nFirst touches aside, and with the memory as a fast tier:"
+		      : "\nFirst touches aside:");
+	table_row(
+		&table,
+		"policy\tpages\twindow\trefaults\tmargin\tpromotions a minute\tdemotions a minute");
+	vec_for_each(result, &simulation->results) {
+		bool varies = result->policy->has_window;
+
+		table_cell(&table, "%s", result->policy->name);
+		table_cell(&table, "%s", varies ? "" : show_setting(result).text);
+		table_cell(&table, "%s", varies ? show_setting(result).text : "");
+		table_cell(&table, "%s", show_count(refaults_of(simulation, result)).text);
+		table_cell_if(&table, simulation->parts, "+-%s",
+			      show_count(llround(result->refaults_margin)).text);
+		table_cell_if(&table, has_time, "%.1f",
+			      per_minute(simulation, refaults_of(simulation, result)));
+		table_cell_if(&table,
+			      has_time && simulation_knows_evictions(simulation, result->policy),
+			      "%.1f", per_minute(simulation, result->outcome.evictions));
+	}
+	table_print(&table, "", terminal_width(STDOUT_FILENO));
+}
+
+static void print_length(const struct simulation *simulation)
+{
+	const struct trace_totals *warm = &simulation->warm_totals;
+	struct label references = show_count(simulation_references(simulation));
+
+	if (!simulation->warmup.length)
+		printf("\n%s references to %s pages\n", references.text,
+		       show_count(simulation->pages).text);
+	else
+		printf("\n%s references and %s first touches, after a warm-up of %s%s\n",
+		       references.text, show_count(simulation_first_touches(simulation)).text,
+		       simulation->warmup.in_ns ? show_duration(warm->end_ns - warm->start_ns).text
+						: show_count(warm->original_references).text,
+		       simulation->warmup.in_ns ? "" : " references");
 }
 
 static void print_table(const struct simulation *simulation)
@@ -84,8 +159,8 @@ static void print_table(const struct simulation *simulation)
 	vec_for_each(result, &simulation->results)
 		add_row(&table, simulation, result);
 	table_print(&table, "", terminal_width(STDOUT_FILENO));
-	printf("\n%s references to %s pages\n", show_count(simulation_references(simulation)).text,
-	       show_count(simulation->pages).text);
+	print_refaults(simulation);
+	print_length(simulation);
 	if (simulation->trace.header.sample > 1)
 		puts("All are estimates, scaled to the whole memory; a margin holds 19 times in "
 		     "20.");

@@ -28,6 +28,7 @@ static int load(struct clock *clock, uint32_t page)
 			TRY(queue_push(&clock->queue, oldest));
 		} else if (states[oldest]) {
 			clock->instance.outcome.writebacks += !!(states[oldest] & DIRTY);
+			clock->instance.outcome.evictions++;
 			states[oldest] = 0;
 			clock->resident--;
 		}

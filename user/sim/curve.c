@@ -57,6 +57,9 @@ static int fill_gap(struct lru_curve *curve, uint32_t id, uint32_t highest_id, u
 	uint32_t unused;
 
 	*depth = curve->stack.position.v[id] ? stack_depth_of(&curve->stack, id) : 0;
+	curve->refills.v[stack_depth_of(&curve->stack, curve->gaps.v[0])]++;
+	if (*depth)
+		curve->refills.v[*depth]--;
 	stack_exchange(&curve->stack, id, curve->gaps.v[0]);
 	if (!*depth)
 		curve->gaps.v[0] = curve->gaps.v[--curve->gaps.n];
@@ -88,6 +91,7 @@ static int run(struct instance *instance, const struct chunk *chunk)
 
 	TRY(vec_reserve(&curve->depths, chunk->ids.n));
 	TRY(vec_extend(&curve->hits, chunk->pages + 1));
+	TRY(vec_extend(&curve->refills, chunk->pages + 1));
 	TRY(find_depths(curve, chunk));
 	for (size_t i = 0; i < chunk->ids.n; i++)
 		curve->hits.v[curve->depths.v[i]]++;
@@ -103,6 +107,30 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	return 0;
 }
 
+static void sink_dirty_pages(struct lru_curve *curve)
+{
+	for (uint32_t id = 1; id < curve->dirty_from.n; id++)
+		if (curve->dirty_from.v[id])
+			sink_page(curve, id, stack_depth_of(&curve->stack, id));
+}
+
+static void zero(struct u64s *counts)
+{
+	vec_for_each(count, counts)
+		*count = 0;
+}
+
+static void end_warmup(struct instance *instance, uint64_t tick, uint64_t time_ns)
+{
+	struct lru_curve *curve = (struct lru_curve *)instance;
+
+	sink_dirty_pages(curve);
+	zero(&curve->hits);
+	zero(&curve->writebacks);
+	zero(&curve->refills);
+	curve->warm_depth = curve->stack.depth;
+}
+
 static int finish(struct instance *instance, const struct trace_totals *totals)
 {
 	struct lru_curve *curve = (struct lru_curve *)instance;
@@ -111,21 +139,25 @@ static int finish(struct instance *instance, const struct trace_totals *totals)
 	TRY(vec_extend(&curve->hits, pages + 1));
 	TRY(vec_extend(&curve->faults, pages + 1));
 	TRY(vec_extend(&curve->writebacks, pages + 1));
+	TRY(vec_extend(&curve->refills, pages + 1));
 	curve->faults.v[pages] = curve->hits.v[0];
 	for (size_t size = pages; size; size--)
 		curve->faults.v[size - 1] = curve->faults.v[size] + curve->hits.v[size];
-	for (uint32_t id = 1; id < curve->dirty_from.n; id++)
-		if (curve->dirty_from.v[id])
-			sink_page(curve, id, stack_depth_of(&curve->stack, id));
-	for (size_t size = 1; size <= pages; size++)
+	sink_dirty_pages(curve);
+	for (size_t size = 1; size <= pages; size++) {
 		curve->writebacks.v[size] += curve->writebacks.v[size - 1];
+		curve->refills.v[size] += curve->refills.v[size - 1];
+	}
 	return 0;
 }
 
+/* A fault evicts a page, unless it takes a frame that was freed or has never been used. */
 struct outcome lru_curve_at(const struct lru_curve *curve, uint64_t size)
 {
 	size = MIN(size, curve->stack.depth);
 	return (struct outcome){ .faults = curve->faults.v[size],
+				 .evictions = curve->faults.v[size] - curve->refills.v[size] -
+					      subtract_or_zero(size, curve->warm_depth),
 				 .writebacks = curve->writebacks.v[size] };
 }
 
@@ -138,6 +170,7 @@ static void release(struct instance *instance)
 	free(curve->depths.v);
 	free(curve->hits.v);
 	free(curve->dirty_from.v);
+	free(curve->refills.v);
 	free(curve->faults.v);
 	free(curve->writebacks.v);
 }
@@ -148,6 +181,7 @@ const struct policy policy_lru_curve = {
 	.state_size = sizeof(struct lru_curve),
 	.run = run,
 	.drop = drop,
+	.end_warmup = end_warmup,
 	.finish = finish,
 	.release = release,
 };

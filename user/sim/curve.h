@@ -13,8 +13,10 @@ struct lru_curve {
 	struct u32s depths;
 	struct u64s hits;	/* by depth; [0] counts first touches */
 	struct u32s dirty_from; /* by page: the least size in which it is dirty, or 0 */
-	/* By size, once finished. Until then writebacks holds differences. */
+	/* By size, once finished. Until then the last two hold differences. */
 	struct u64s faults, writebacks;
+	struct u64s refills; /* faults that took the frame of a freed page */
+	uint32_t warm_depth; /* of the stack, when the warm-up ended */
 };
 
 extern const struct policy policy_lru_curve;

@@ -85,6 +85,7 @@ static int scan_inactive(struct reclaim *reclaim)
 		return put(reclaim, page, state & REFERENCED);
 	}
 	reclaim->instance.outcome.writebacks += !!(state & DIRTY);
+	reclaim->instance.outcome.evictions++;
 	reclaim->states.v[page] = 0;
 	reclaim->evicted_at.v[page] = ++reclaim->age;
 	return 0;

@@ -20,6 +20,7 @@ static void load(struct lru *lru)
 	victim = recency_oldest(&lru->order);
 	lru->order.last.v[victim] = 0;
 	lru->order.tail++;
+	lru->instance.outcome.evictions++;
 	if (lru->dirty.n) {
 		lru->instance.outcome.writebacks += lru->dirty.v[victim];
 		lru->dirty.v[victim] = 0;

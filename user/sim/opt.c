@@ -103,7 +103,8 @@ static int renumber(struct opt *opt, size_t room)
 
 static void fault(struct opt *opt, uint32_t page)
 {
-	opt->instance.outcome.faults++;
+	opt->instance.outcome.evictions +=
+		opt->instance.outcome.faults++ >= opt->instance.setting.size;
 	if (opt->dirty.n) {
 		opt->instance.outcome.writebacks += opt->dirty.v[page];
 		opt->dirty.v[page] = 0;
@@ -196,6 +197,7 @@ static void release(struct instance *instance)
 const struct policy policy_opt = {
 	.name = "opt",
 	.sensitivity = NEEDS_REUSE,
+	.evicts_in_hindsight = true,
 	.state_size = sizeof(struct opt),
 	.run = run,
 	.finish = finish,

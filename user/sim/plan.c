@@ -38,14 +38,28 @@ int plan_add_policies(struct plan *plan, const char *list)
 	return 0;
 }
 
+int parse_length(const char *text, struct trace_length *span)
+{
+	span->in_ns = !is_bare_number(text);
+	if (span->in_ns && *text && text[strlen(text) - 1] == 'M')
+		return fail(EINVAL,
+			    "'%s' could be a size, millions or minutes; write references in full, "
+			    "or minutes as min",
+			    text);
+	return span->in_ns ? parse_duration(text, &span->length) : parse_count(text, &span->length);
+}
+
 static int parse_setting(const char *text, bool is_window, uint64_t page_size,
 			 struct setting *setting)
 {
-	if (is_bare_number(text)) {
+	struct trace_length window;
+
+	if (is_window) {
+		TRY(parse_length(text, &window));
+		setting->size = window.length;
+		setting->in_ns = window.in_ns;
+	} else if (is_bare_number(text)) {
 		TRY(parse_count(text, &setting->size));
-	} else if (is_window) {
-		TRY(parse_duration(text, &setting->size));
-		setting->in_ns = true;
 	} else {
 		TRY(parse_bytes(text, &setting->size));
 		setting->size /= page_size;
@@ -66,6 +80,8 @@ static int parse_item(char *item, bool is_window, uint64_t page_size, struct set
 		*dots = 0;
 	TRY(parse_setting(item, is_window, page_size, &setting));
 	TRY(parse_setting(dots ? dots + 2 : item, is_window, page_size, &last));
+	if (last.in_ns != setting.in_ns)
+		return fail(EINVAL, "a range cannot run from references to a time, or back");
 	if (last.size < setting.size || settings->n + last.size - setting.size >= SIZES_MAX)
 		return fail(EINVAL,
 			    "a range must ascend, and all may hold at most %" PRIu64 " sizes",
@@ -96,22 +112,61 @@ static int parse_list(const struct plan *plan, const struct policy *policy, uint
 	return 0;
 }
 
+/* --sizes can serve as windows too, but only a bare number means something as both. */
+static int check_shared_sizes(const struct plan *plan, const struct policy *policy)
+{
+	const char *list = plan->sizes;
+	bool has_sizes = false;
+	char item[ITEM_MAX];
+	struct trace_length window;
+	uint64_t bytes;
+
+	vec_for_each(other, &plan->policies)
+		has_sizes |= !(*other)->has_window;
+	while (next_item(&list, item)) {
+		const char *dots = strstr(item, ".."), *last = dots ? dots + 2 : item;
+
+		if (has_sizes ? item[strspn(item, "0123456789.")] != 0
+			      : parse_length(last, &window) < 0 && parse_bytes(last, &bytes) == 0)
+			return fail(EINVAL,
+				    "%s takes windows, and --sizes %s cannot serve as one%s; give "
+				    "--windows, in references or as times",
+				    policy->name, item, has_sizes ? " and as a memory" : "");
+	}
+	return 0;
+}
+
+static int check_policy(const struct plan *plan, const struct policy *policy, uint64_t page_size,
+			struct settings *settings)
+{
+	const char *list = list_for(plan, policy);
+	const struct trace_length *fault_time = &plan->fault_time;
+
+	if (list && is_chosen_later(list) && policy->has_window)
+		return fail(EINVAL, "%s takes windows, of which there is no 'all'; give --windows",
+			    policy->name);
+	if (is_chosen_later(list))
+		return 0;
+	if (policy->has_window && !plan->windows)
+		TRY(check_shared_sizes(plan, policy));
+	settings->n = 0;
+	TRY(parse_list(plan, policy, page_size, settings));
+	vec_for_each(setting, settings)
+		if (policy->has_window && fault_time->length && setting->in_ns != fault_time->in_ns)
+			return fail(EINVAL,
+				    "--fault-time is %s, but a window is %s; give both in one unit",
+				    fault_time->in_ns ? "a time" : "a count of references",
+				    setting->in_ns ? "a time" : "a count of references");
+	return 0;
+}
+
 int plan_check(const struct plan *plan, uint64_t page_size)
 {
 	struct settings settings = { 0 };
 	int error = 0;
 
-	vec_for_each(policy, &plan->policies) {
-		const char *list = list_for(plan, *policy);
-
-		settings.n = 0;
-		if (!error && list && is_chosen_later(list) && (*policy)->has_window)
-			error = fail(EINVAL,
-				     "%s takes windows, of which there is no 'all'; give --windows",
-				     (*policy)->name);
-		if (!error && !is_chosen_later(list))
-			error = parse_list(plan, *policy, page_size, &settings);
-	}
+	for (size_t i = 0; !error && i < plan->policies.n; i++)
+		error = check_policy(plan, plan->policies.v[i], page_size, &settings);
 	free(settings.v);
 	return error;
 }
@@ -124,6 +179,12 @@ static int choose_windows(const struct plan *plan, const struct provenance *trac
 	uint64_t length, least;
 
 	setting.in_ns = trace->header.interval_ns && !plan->windows_in_references;
+	if (plan->fault_time.length)
+		setting.in_ns = plan->fault_time.in_ns;
+	if (setting.in_ns && !trace->header.has_time)
+		return fail(
+			EINVAL,
+			"the trace has no clock times; give --fault-time as a count of references");
 	length = setting.in_ns ? totals->end_ns - totals->start_ns
 			       : totals->original_references * trace->header.sample;
 	least = totals->snapshots ? length / totals->snapshots * RELIABLE_INTERVALS : 10;
@@ -176,8 +237,10 @@ static int add_policy(const struct plan *plan, const struct policy *policy,
 		error = choose_windows(plan, &survey->trace, &settings);
 	else
 		error = choose_sizes(plan, survey, &settings);
-	for (size_t i = 0; !error && i < settings.n; i++)
+	for (size_t i = 0; !error && i < settings.n; i++) {
+		settings.v[i].fault_time = (double)plan->fault_time.length;
 		error = simulation_add(simulation, policy, settings.v[i]);
+	}
 	free(settings.v);
 	return error;
 }
@@ -221,6 +284,7 @@ int plan_run(const struct plan *plan, struct rewindable *trace, struct simulatio
 	int error;
 
 	simulation->threads = plan->threads;
+	simulation->warmup = plan->warmup;
 	vec_for_each(policy, &plan->policies) {
 		chooses |= is_chosen_later(list_for(plan, *policy));
 		only_lru &= *policy == &policy_lru;
@@ -239,6 +303,7 @@ int plan_repeat(const struct simulation *model, struct source *source,
 		struct simulation *simulation)
 {
 	simulation->threads = model->threads;
+	simulation->warmup = model->warmup;
 	vec_for_each(result, &model->results)
 		TRY(simulation_add(simulation, result->policy, result->setting));
 	return simulation_run(simulation, source);

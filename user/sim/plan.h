@@ -14,12 +14,16 @@ struct plan {
 	 * both. */
 	const char *sizes, *windows;
 	struct setting common;
+	struct trace_length warmup;
+	struct trace_length fault_time; /* in place of the common one */
 	unsigned threads;
 	uint64_t least_size;	    /* of a chosen range */
 	bool windows_in_references; /* when chosen, even for a recording */
 	unsigned rows;		    /* roughly, in a chosen range; 0 for the usual */
 };
 
+/* A count of references, or a duration. */
+int parse_length(const char *text, struct trace_length *span);
 int plan_add_policies(struct plan *plan, const char *list);
 /* Checks the lists' syntax, without reading any trace. */
 int plan_check(const struct plan *plan, uint64_t page_size);

@@ -26,6 +26,7 @@ struct outcome {
 	uint64_t faults;     /* first touches included */
 	uint64_t writebacks; /* evictions of written pages */
 	double mean_pages, space_time;
+	uint64_t evictions; /* not of freed pages */
 };
 
 /* Each policy starts its zeroed state with one of these. */
@@ -38,10 +39,16 @@ struct policy {
 	const char *name;
 	enum sensitivity sensitivity;
 	bool has_window;
+	bool evicts_in_hindsight; /* it learns of an eviction only at the page's next fault */
 	size_t state_size;
 	int (*run)(struct instance *instance, const struct chunk *chunk);
 	/* Optional: takes the chunk's freed pages out of memory, with no write-back. */
 	int (*drop)(struct instance *instance, const struct chunk *chunk);
+	/*
+	 * Optional: the warm-up ended with this tick and time. The outcome's counts so far will be
+	 * subtracted, so it must bring them up to date, and forget whatever else it has summed.
+	 */
+	void (*end_warmup)(struct instance *instance, uint64_t tick, uint64_t time_ns);
 	/* Optional: completes the outcome. */
 	int (*finish)(struct instance *instance, const struct trace_totals *totals);
 	void (*release)(struct instance *instance);

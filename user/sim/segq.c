@@ -27,6 +27,7 @@ static void evict(struct segq *segq)
 	list_remove(&segq->lru, victim);
 	segq->lru_count--;
 	segq->instance.outcome.writebacks += !!(segq->states.v[victim] & DIRTY);
+	segq->instance.outcome.evictions++;
 	segq->states.v[victim] = 0;
 }
 

@@ -10,12 +10,37 @@
 
 uint64_t simulation_references(const struct simulation *simulation)
 {
-	return simulation->trace.totals.original_references * simulation->trace.header.sample;
+	return (simulation->trace.totals.original_references -
+		simulation->warm_totals.original_references) *
+	       simulation->trace.header.sample;
+}
+
+uint64_t simulation_first_touches(const struct simulation *simulation)
+{
+	return simulation->pages - simulation->warm_pages * simulation->scale;
+}
+
+uint64_t simulation_observed_ns(const struct simulation *simulation)
+{
+	return totals_observed_ns(&simulation->trace.totals) -
+	       totals_observed_ns(&simulation->warm_totals);
+}
+
+bool simulation_knows_evictions(const struct simulation *simulation, const struct policy *policy)
+{
+	return !policy->evicts_in_hindsight || !simulation->freed;
+}
+
+bool simulation_knows_writebacks(const struct simulation *simulation, const struct policy *policy)
+{
+	return simulation->trace.header.has_writes &&
+	       (!policy->evicts_in_hindsight || !simulation->warmup.length);
 }
 
 static struct outcome scale_outcome(const struct simulation *simulation, struct outcome outcome)
 {
 	outcome.faults *= simulation->scale;
+	outcome.evictions *= simulation->scale;
 	outcome.writebacks *= simulation->scale;
 	outcome.mean_pages *= (double)simulation->scale;
 	outcome.space_time *= (double)simulation->scale;
@@ -77,6 +102,11 @@ static double faults_of(const struct simulation *simulation, const void *row)
 	return (double)outcome_of(simulation, row).faults;
 }
 
+static double refaults_of(const struct simulation *simulation, const void *row)
+{
+	return faults_of(simulation, row) - (double)simulation_first_touches(simulation);
+}
+
 static double mean_pages_of(const struct simulation *simulation, const void *row)
 {
 	return outcome_of(simulation, row).mean_pages;
@@ -89,6 +119,7 @@ static void judge(const struct simulation *simulation, struct result *result)
 
 	result->outcome = outcome_of(simulation, &row);
 	result->faults_margin = simulation_margin(simulation, faults_of, &row);
+	result->refaults_margin = simulation_margin(simulation, refaults_of, &row);
 	if (result->policy->has_window)
 		result->mean_pages_margin = simulation_margin(simulation, mean_pages_of, &row);
 	if (result->policy->has_window)
@@ -299,15 +330,47 @@ static int feed_parts(struct simulation *simulation, const struct pagetrail_batc
 	return 0;
 }
 
-static int put(void *context, const struct pagetrail_batch *batch)
+static int end_warmup(struct simulation *simulation)
 {
-	struct simulation *simulation = context;
+	const struct trace_totals *totals = &simulation->trace.totals;
 
+	TRY(dispatch(simulation));
+	TRY(crew_wait(&simulation->crew));
+	vec_for_each(runner, &simulation->runners) {
+		if (runner->policy->end_warmup && totals->started)
+			runner->policy->end_warmup(runner->instance, totals->original_references,
+						   totals->end_ns);
+		runner->warm = runner->instance->outcome;
+	}
+	simulation->is_warming = false;
+	simulation->warm_totals = *totals;
+	simulation->warm_pages = simulation->ids.count;
+	for (size_t i = 0; simulation->parts && i < SAMPLE_PARTS; i++)
+		TRY(end_warmup(&simulation->parts[i]));
+	return 0;
+}
+
+static int feed_all(struct simulation *simulation, const struct pagetrail_batch *batch)
+{
 	simulation->batch_ids.n = 0;
 	TRY(feed(simulation, batch));
 	if (simulation->observe)
 		TRY(simulation->observe(simulation->context, batch, simulation->batch_ids.v));
 	return simulation->parts ? feed_parts(simulation, batch) : 0;
+}
+
+static int put(void *context, const struct pagetrail_batch *batch)
+{
+	struct simulation *simulation = context;
+	struct pagetrail_batch front, rest = *batch;
+
+	if (simulation->is_warming &&
+	    !warmup_covers(simulation->warmup, &simulation->trace.totals, batch)) {
+		if (warmup_cut(simulation->warmup, &rest, &front))
+			TRY(feed_all(simulation, &front));
+		TRY(end_warmup(simulation));
+	}
+	return feed_all(simulation, &rest);
 }
 
 static int begin(struct simulation *simulation, const struct trace_header *header, uint64_t scale)
@@ -369,7 +432,11 @@ static int finish(struct simulation *simulation)
 			continue;
 		}
 		outcome = &simulation->results.v[runner->result].outcome;
-		*outcome = scale_outcome(simulation, runner->instance->outcome);
+		*outcome = runner->instance->outcome;
+		outcome->faults -= runner->warm.faults;
+		outcome->evictions -= runner->warm.evictions;
+		outcome->writebacks -= runner->warm.writebacks;
+		*outcome = scale_outcome(simulation, *outcome);
 		if (!runner->instance->setting.in_ns)
 			outcome->space_time *= (double)simulation->trace.header.sample;
 	}
@@ -378,10 +445,14 @@ static int finish(struct simulation *simulation)
 
 int simulation_run(struct simulation *simulation, struct source *source)
 {
+	TRY(warmup_check(simulation->warmup, &source->header));
+	simulation->is_warming = simulation->warmup.length;
 	TRY(begin(simulation, &source->header, source->header.sample));
 	if (simulation->scale > 1 && simulation->runners.n)
 		TRY(begin_parts(simulation));
 	TRY(source_each(source, put, simulation));
+	if (simulation->is_warming)
+		return warmup_refuse(simulation->warmup, &simulation->trace.totals);
 	simulation->trace.status = source->status;
 	simulation->trace.most_pages = simulation->peak_pages;
 	TRY(finish(simulation));

@@ -5,6 +5,7 @@
 #include "formats/rewind.h"
 #include "sim/crew.h"
 #include "sim/curve.h"
+#include "sim/warmup.h"
 #include "trace/sample.h"
 
 /* The most simulations that need state of their own; LRU sizes are not limited. */
@@ -15,7 +16,7 @@ struct result {
 	const struct policy *policy;
 	struct setting setting;
 	struct outcome outcome;
-	double faults_margin, mean_pages_margin; /* 0 unless it is from a sample */
+	double faults_margin, refaults_margin, mean_pages_margin; /* 0 unless it is from a sample */
 	struct verdict verdict;
 };
 
@@ -23,12 +24,14 @@ struct runner {
 	const struct policy *policy;
 	struct instance *instance;
 	size_t result;
+	struct outcome warm; /* when the warm-up ended */
 };
 
 /* Start from a zeroed structure. It must not move while it runs. */
 struct simulation {
 	unsigned threads; /* 0: one for each CPU */
 	bool wants_curve; /* keep the whole LRU curve, for simulation_add() after the run too */
+	struct trace_length warmup; /* it is simulated, but left out of the results */
 	/* Above 0: OPT's sizes ascend, and share a pass that counts only faults, of one page in
 	 * this many. */
 	uint32_t opt_one_in;
@@ -51,6 +54,9 @@ struct simulation {
 	bool needs_ticks, needs_times;
 	uint64_t scale; /* the pages that each simulated page stands for */
 	uint64_t freed; /* pages so far */
+	bool is_warming;
+	struct trace_totals warm_totals;
+	uint64_t warm_pages; /* distinct, and not scaled */
 	struct u64s part_pages, part_freed;
 };
 
@@ -60,8 +66,15 @@ int simulation_run(struct simulation *simulation, struct source *source);
 int simulation_run_trace(struct simulation *simulation, struct rewindable *trace);
 void simulation_free(struct simulation *simulation);
 
-/* These are for a finished simulation, and scaled as its results are. */
+/* These are for a finished simulation, and scaled as its results are. They leave out the warm-up.
+ */
 uint64_t simulation_references(const struct simulation *simulation);
+uint64_t simulation_first_touches(const struct simulation *simulation);
+/* The time that rates are over; 0 if the trace has none. */
+uint64_t simulation_observed_ns(const struct simulation *simulation);
+/* Whether the policy can tell these of its outcomes. */
+bool simulation_knows_evictions(const struct simulation *simulation, const struct policy *policy);
+bool simulation_knows_writebacks(const struct simulation *simulation, const struct policy *policy);
 /* It must have wanted the curve. */
 struct outcome simulation_lru_at(const struct simulation *simulation, uint64_t size);
 /*

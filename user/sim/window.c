@@ -27,17 +27,25 @@ struct window {
 	struct list order;
 	uint64_t resident, last_fault;
 	double area, resident_at_faults;
+	bool was_warmed;
+	uint64_t from; /* when the warm-up ended */
 };
 
-static void evict(struct window *window, uint32_t id, uint64_t time)
+static void take_out(struct window *window, uint32_t id, uint64_t time)
 {
 	struct page *page = &window->pages.v[id];
 
 	list_remove(&window->order, id);
 	window->resident--;
 	window->area += (double)(time - page->since);
-	window->instance.outcome.writebacks += page->dirty;
 	page->resident = page->dirty = false;
+}
+
+static void evict(struct window *window, uint32_t id, uint64_t time)
+{
+	window->instance.outcome.evictions++;
+	window->instance.outcome.writebacks += window->pages.v[id].dirty;
+	take_out(window, id, time);
 }
 
 /* The time at which a page leaves, unless that very time brings a reference to it. */
@@ -100,12 +108,24 @@ ALWAYS_INLINE int drop(struct instance *instance, const struct chunk *chunk, enu
 
 	if (kind != PFF)
 		expire_before(window, kind, time);
-	vec_for_each(id, &chunk->freed) {
-		window->pages.v[*id].dirty = false;
+	vec_for_each(id, &chunk->freed)
 		if (window->pages.v[*id].resident)
-			evict(window, *id, time);
-	}
+			take_out(window, *id, time);
 	return 0;
+}
+
+ALWAYS_INLINE void end_warmup(struct instance *instance, uint64_t tick, uint64_t time_ns,
+			      enum kind kind)
+{
+	struct window *window = (struct window *)instance;
+
+	window->was_warmed = true;
+	window->from = instance->setting.in_ns ? time_ns : tick + 1;
+	if (kind != PFF && window->order.n)
+		expire_before(window, kind, (instance->setting.in_ns ? time_ns : tick) + 1);
+	window->area = window->resident_at_faults = 0;
+	vec_for_each(page, &window->pages)
+		page->since = window->from;
 }
 
 ALWAYS_INLINE int finish(struct instance *instance, const struct trace_totals *totals,
@@ -117,6 +137,8 @@ ALWAYS_INLINE int finish(struct instance *instance, const struct trace_totals *t
 	uint64_t end = in_ns ? totals->end_ns : totals->original_references + 1;
 	uint64_t length = in_ns ? totals->end_ns - totals->start_ns : totals->original_references;
 
+	if (window->was_warmed)
+		length = end - window->from;
 	if (kind != PFF && window->order.n)
 		expire_before(window, kind, end);
 	vec_for_each(page, &window->pages)
@@ -146,6 +168,11 @@ static void release(struct instance *instance)
 	{                                                                                   \
 		return drop(instance, chunk, kind);                                         \
 	}                                                                                   \
+	static void end_warmup_##policy_name(struct instance *instance, uint64_t tick,      \
+					     uint64_t time_ns)                              \
+	{                                                                                   \
+		end_warmup(instance, tick, time_ns, kind);                                  \
+	}                                                                                   \
 	static int finish_##policy_name(struct instance *instance,                          \
 					const struct trace_totals *totals)                  \
 	{                                                                                   \
@@ -158,6 +185,7 @@ static void release(struct instance *instance)
 		.state_size = sizeof(struct window),                                        \
 		.run = run_##policy_name,                                                   \
 		.drop = drop_##policy_name,                                                 \
+		.end_warmup = end_warmup_##policy_name,                                     \
 		.finish = finish_##policy_name,                                             \
 		.release = release,                                                         \
 	}
