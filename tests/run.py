@@ -1,4 +1,7 @@
-"""run.py BUILD TESTED SUITE... runs the suites (user, vm, vm-arm64, vm-idle, vm-xen) and prints one total."""
+"""run.py BUILD TESTED SUITE... runs the suites and prints one total.
+
+They are user, vm, vm-arm64, vm-idle, vm-xen and vm-offload.
+"""
 
 import collections
 import os
@@ -71,6 +74,12 @@ def run_guest(build, arch, series, cpu, huge_pages):
     run_tap(f"guest: {arch}, Linux {series}, CPU {cpu}", command, CPU=cpu, MEMORY="3072", TIMEOUT="2400")
 
 
+def run_offload_guest(build):
+    command = [ROOT / "tools/vm/boot.sh", build, "amd64", "6.12", ROOT / "tests/vm/offload.sh"]
+    programs = "redis-server redis-cli"
+    run_tap("guest: paging out", command, MEMORY="3072", TIMEOUT="900", GUEST_PROGRAMS=programs)
+
+
 def main(build, tested, *suites):
     build, tested = Path(build).resolve(), Path(tested).resolve()
     if "user" in suites:
@@ -84,6 +93,8 @@ def main(build, tested, *suites):
         run_guest(build, "amd64", "idle", "max", HUGE_PAGES)
     if "vm-xen" in suites:
         run_guest(build, "amd64", "xen", "max,la57=off,smap=off,smep=off,pku=off", [])
+    if "vm-offload" in suites:
+        run_offload_guest(build)
     print(f"{totals['passed']} passed, {totals['failed']} failed, {totals['skipped']} skipped")
     return 1 if totals["failed"] else 0
 

@@ -1,7 +1,7 @@
 # Tests, linters and benchmarks. SANITIZE=1 runs the user-space tests under ASan and UBSan.
 
-.PHONY: test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen test-programs guest-programs lint format fuzz \
-	fuzzers bench bench-vm bench-long bench-programs
+.PHONY: test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen test-vm-offload \
+	test-programs guest-programs lint format fuzz fuzzers bench bench-vm bench-long bench-programs
 
 JOBS := -j$(shell nproc)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -13,7 +13,7 @@ UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 LIVE_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/live/test_*.c))
 FUZZERS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/fuzz/fuzz_*.c))
 
-$(UNIT_TESTS): %: %.o $(BUILD)/tests/unit/support.o $(BUILD)/tests/unit/brute_force.o $(BUILD)/core.a
+$(UNIT_TESTS): %: %.o $(patsubst %,$(BUILD)/tests/unit/%.o,support brute_force toy) $(BUILD)/core.a
 	$(LINK) -o $@ $^ $(LIBS) -lcmocka
 
 $(LIVE_TESTS): %: %.o $(BUILD)/tests/live/harness.o $(READER)
@@ -22,7 +22,7 @@ $(LIVE_TESTS): %: %.o $(BUILD)/tests/live/harness.o $(READER)
 $(FUZZERS): %: %.o $(BUILD)/tests/fuzz/exercise.o $(BUILD)/core.a
 	$(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
 
-$(BUILD)/workload: $(patsubst %,$(BUILD)/tests/live/%.o,workload awkward churn family shuffle)
+$(BUILD)/workload: $(patsubst %,$(BUILD)/tests/live/%.o,workload ageing awkward churn family shuffle)
 	$(LINK) -o $@ $^
 
 $(BUILD)/synthesize: $(BUILD)/tools/bench/synthesize.o $(BUILD)/core.a
@@ -42,8 +42,9 @@ test-vm: SUITES := vm
 test-vm-arm64: SUITES := vm-arm64
 test-vm-idle: SUITES := vm-idle
 test-vm-xen: SUITES := vm-xen
-test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen:
-	@tools/need.sh build $(if $(filter vm%,$(SUITES)),vm) $(filter-out vm vm-xen,$(SUITES:user=test))
+test-vm-offload: SUITES := vm-offload
+test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen test-vm-offload:
+	@tools/need.sh build $(if $(filter vm%,$(SUITES)),vm) $(filter-out vm vm-xen,$(patsubst vm-offload,test,$(SUITES:user=test)))
 	@$(MAKE) -s $(JOBS) guest-programs
 	@$(MAKE) -s $(JOBS) test-programs BUILD=$(TESTED) $(if $(SANITIZE),CFLAGS='-O1 -g $(SANITIZERS)')
 	@$(PYTHON) tests/run.py $(BUILD) $(TESTED) $(SUITES)

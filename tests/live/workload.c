@@ -15,6 +15,7 @@
  *   protect   for each line of input, touches its pages, and every other time makes them PROT_NONE
  *   shuffle   for each line of input, does random things to its pages, and logs them
  *   awkward   runs children that are hard to stop
+ *   ageing    makes `rate` skewed touches a second, and pages out whatever is idle for `idle_ms`
  *   cycle     has `each` pages for a while and frees them, several times
  */
 #include "workload.h"
@@ -411,7 +412,8 @@ int main(int argc, char **argv)
 		      { "count", run_count },	    { "visit", run_visit },
 		      { "family", run_family },	    { "cycle", run_cycle },
 		      { "random", run_random },	    { "shuffle", run_shuffle },
-		      { "protect", run_protect },   { "awkward", run_awkward } };
+		      { "protect", run_protect },   { "awkward", run_awkward },
+		      { "ageing", run_ageing } };
 
 	arguments = argv;
 	pages = number("pages", 4096);

@@ -25,6 +25,7 @@ int run_churn(void);
 int run_family(void);
 int run_cycle(void);
 int run_shuffle(void);
+int run_ageing(void);
 /* The first can exit as unsupported, so it comes before any output. */
 void prepare_awkward(void);
 int run_awkward(void);
