@@ -72,3 +72,19 @@ size_t text_prefix(const char *text, size_t width)
 		length++;
 	return length;
 }
+
+void text_write_wrapped(FILE *out, const char *lead, const char *text, unsigned width)
+{
+	size_t indent = text_width(lead), room = width > indent ? width - indent : SIZE_MAX;
+
+	fputs(lead, out);
+	while (text_width(text) > room) {
+		size_t limit = text_prefix(text, room), length = limit;
+
+		while (length && text[length] != ' ')
+			length--;
+		fprintf(out, "%.*s\n%*s", (int)(length ? length : limit), text, (int)indent, "");
+		text += length ? length + 1 : limit;
+	}
+	fprintf(out, "%s\n", text);
+}

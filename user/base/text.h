@@ -4,6 +4,8 @@
 
 #include "base/base.h"
 
+#include <stdio.h>
+
 struct clean_text {
 	char text[2 * ERROR_MAX];
 };
@@ -17,5 +19,7 @@ struct clean_text clean_text(const char *bytes);
 size_t text_width(const char *text);
 /* The bytes in its first `width` characters. */
 size_t text_prefix(const char *text, size_t width);
+/* Writes `text` after `lead`, wrapped to the width, if that is not 0. */
+void text_write_wrapped(FILE *out, const char *lead, const char *text, unsigned width);
 
 #endif

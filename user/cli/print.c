@@ -1,6 +1,7 @@
 #include "cli/cli.h"
 
 #include "base/random.h"
+#include "report/terminal.h"
 
 #include <pthread.h>
 #include <stdarg.h>
@@ -96,31 +97,10 @@ int print_json(const json_t *json)
 
 void print_wrapped(const char *lead, const char *text, unsigned width)
 {
-	size_t indent = text_width(lead), room = width > indent ? width - indent : SIZE_MAX;
-
-	fputs(lead, stdout);
-	while (text_width(text) > room) {
-		size_t limit = text_prefix(text, room), length = limit;
-
-		while (length && text[length] != ' ')
-			length--;
-		printf("%.*s\n%*s", (int)(length ? length : limit), text, (int)indent, "");
-		text += length ? length + 1 : limit;
-	}
-	puts(text);
+	text_write_wrapped(stdout, lead, text, width);
 }
 
 void print_facts(const json_t *facts, const json_t *notes, unsigned width)
 {
-	char lead[32];
-
-	for (size_t i = 0; i < json_array_size(facts); i++) {
-		const json_t *fact = json_array_get(facts, i);
-
-		snprintf(lead, sizeof(lead), "  %-13s", json_string_value(json_array_get(fact, 0)));
-		print_wrapped(lead, json_string_value(json_array_get(fact, 1)), width);
-	}
-	for (size_t i = 0; i < json_array_size(notes); i++)
-		print_wrapped("  note         ", json_string_value(json_array_get(notes, i)),
-			      width);
+	write_facts(stdout, facts, notes, width);
 }

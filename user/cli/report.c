@@ -1,6 +1,9 @@
 #include "report/report.h"
 #include "cli/cli.h"
-#include "cli/report_text.h"
+#include "report/terminal.h"
+
+#include <strings.h>
+#include <unistd.h>
 
 struct arguments {
 	struct report_options report;
@@ -57,6 +60,33 @@ static int write_json(const json_t *report, struct outfile *file)
 	return error < 0 ? error : outfile_write(file, "\n", 1);
 }
 
+static bool locale_is_utf8(void)
+{
+	static const char *const names[] = { "LC_ALL", "LC_CTYPE", "LANG" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		const char *value = getenv(names[i]);
+
+		if (value && *value)
+			return strcasestr(value, "utf-8") || strcasestr(value, "utf8");
+	}
+	return false;
+}
+
+static int print_report(const json_t *report)
+{
+	const char *no_colour = getenv("NO_COLOR"), *name = getenv("TERM");
+	struct terminal terminal = {
+		.out = stdout,
+		.width = terminal_width(STDOUT_FILENO),
+		.colour = isatty(STDOUT_FILENO) && !(no_colour && *no_colour) &&
+			  !(name && !strcmp(name, "dumb")),
+		.unicode = locale_is_utf8(),
+	};
+
+	return report_write_text(report, &terminal);
+}
+
 static int present(const struct arguments *arguments, json_t *report, struct outfile *file)
 {
 	clear_status();
@@ -66,10 +96,7 @@ static int present(const struct arguments *arguments, json_t *report, struct out
 		TRY(arguments->json ? write_json(report, file) : report_write_html(report, file));
 		return outfile_publish(file);
 	}
-	if (arguments->json)
-		return print_json(report);
-	print_report(report);
-	return 0;
+	return arguments->json ? print_json(report) : print_report(report);
 }
 
 int command_report(int argc, char **argv)

@@ -1,6 +1,6 @@
-#include "cli/table.h"
+#include "base/table.h"
 
-#include "cli/cli.h"
+#include "base/text.h"
 
 #include <ctype.h>
 #include <stdarg.h>
@@ -17,8 +17,11 @@ void table_cell(struct table *table, const char *format, ...)
 	va_start(arguments, format);
 	length = vasprintf(&cell, format, arguments);
 	va_end(arguments);
-	if (length < 0 || vec_push(&table->cells, cell) < 0)
-		exit(conclude(fail_memory()));
+	if (length >= 0 && vec_push(&table->cells, cell) == 0)
+		return;
+	if (length >= 0)
+		free(cell);
+	table->error = fail_memory();
 }
 
 void table_row(struct table *table, const char *cells)
@@ -76,15 +79,15 @@ static void print_cell(FILE *out, const char *cell, char alignment, size_t width
 		fprintf(out, "%s%*s", cell, (int)(width - length), "");
 }
 
-static void print_row(char *const *cells, const char *layout, const size_t *widths,
-		      const char *indent)
+static int write_row(FILE *file, char *const *cells, const char *layout, const size_t *widths,
+		     const char *indent)
 {
 	char *line = NULL;
 	size_t length = 0;
 	FILE *out = open_memstream(&line, &length);
 
 	if (!out)
-		exit(conclude(fail_memory()));
+		return fail_memory();
 	for (size_t i = 0; layout[i]; i++) {
 		if (widths[i]) {
 			print_cell(out, cells[i], layout[i], widths[i]);
@@ -94,11 +97,12 @@ static void print_row(char *const *cells, const char *layout, const size_t *widt
 	fclose(out);
 	while (length && line[length - 1] == ' ')
 		length--;
-	printf("%s%.*s\n", indent, (int)length, line);
+	fprintf(file, "%s%.*s\n", indent, (int)length, line);
 	free(line);
+	return 0;
 }
 
-void table_print(struct table *table, const char *indent, unsigned width)
+int table_write(FILE *out, struct table *table, const char *indent, unsigned width)
 {
 	size_t columns = strlen(table->layout), widths[TABLE_COLUMNS_MAX] = { 0 };
 
@@ -108,9 +112,11 @@ void table_print(struct table *table, const char *indent, unsigned width)
 				MAX(widths[i % columns], text_width(table->cells.v[i]));
 	if (width)
 		fit(table->layout, widths, width - strlen(indent));
-	for (size_t i = 0; table->cells.n > columns && i < table->cells.n; i += columns)
-		print_row(table->cells.v + i, table->layout, widths, indent);
+	for (size_t i = 0; !table->error && table->cells.n > columns && i < table->cells.n;
+	     i += columns)
+		table->error = write_row(out, table->cells.v + i, table->layout, widths, indent);
 	vec_for_each(cell, &table->cells)
 		free(*cell);
 	free(table->cells.v);
+	return table->error;
 }

@@ -1,4 +1,5 @@
-#include "cli/report_text.h"
+#include "report/terminal_art.h"
+
 #include "report/heatmap.h"
 
 #include <math.h>
@@ -56,9 +57,10 @@ static void print_shade(const struct screen *screen, size_t shade)
 	static const int colours[SHADES] = { 0, 25, 127, 203, 214 };
 
 	if (screen->colour && shade)
-		printf("\033[38;5;%dm%s\033[0m", colours[shade], glyphs[screen->unicode][shade]);
+		fprintf(screen->out, "\033[38;5;%dm%s\033[0m", colours[shade],
+			glyphs[screen->unicode][shade]);
 	else
-		fputs(glyphs[screen->unicode][shade], stdout);
+		fputs(glyphs[screen->unicode][shade], screen->out);
 }
 
 static void print_band(const struct screen *screen, const json_t *band, size_t lines,
@@ -75,8 +77,8 @@ static void print_band(const struct screen *screen, const json_t *band, size_t l
 		name = slash + 1;
 	lines = MIN(lines, count);
 	for (size_t line = 0; line < lines; line++, name = "") {
-		printf("  %.*s%*s |", (int)text_prefix(name, label_width), name,
-		       (int)subtract_or_zero(label_width, text_width(name)), "");
+		fprintf(screen->out, "  %.*s%*s |", (int)text_prefix(name, label_width), name,
+			(int)subtract_or_zero(label_width, text_width(name)), "");
 		for (size_t column = 0; column < columns; column++) {
 			size_t first = column * cells / columns,
 			       end = (column + 1) * cells / columns;
@@ -87,7 +89,7 @@ static void print_band(const struct screen *screen, const json_t *band, size_t l
 			print_shade(screen,
 				    (share > 0) + (share > 0.02) + (share > 0.15) + (share > 0.6));
 		}
-		puts("|");
+		fputs("|\n", screen->out);
 	}
 }
 
@@ -146,12 +148,13 @@ void print_heatmap(const struct screen *screen)
 					ratio(real_in(band, "pages"), total)),
 			   label_width, columns);
 	}
-	printf("  %*s  %s%*s\n ", (int)label_width, "", from.text,
-	       (int)subtract_or_zero(columns, strlen(from.text)), to.text);
+	fprintf(screen->out, "  %*s  %s%*s\n ", (int)label_width, "", from.text,
+		(int)subtract_or_zero(columns, strlen(from.text)), to.text);
 	for (size_t shade = 1; shade < SHADES; shade++) {
-		putchar(' ');
+		fputc(' ', screen->out);
 		print_shade(screen, shade);
-		printf(" %s", (const char *const[]){ ">0", ">2%", ">15%", ">60%" }[shade - 1]);
+		fprintf(screen->out, " %s",
+			(const char *const[]){ ">0", ">2%", ">15%", ">60%" }[shade - 1]);
 	}
-	putchar('\n');
+	fputc('\n', screen->out);
 }

@@ -1,48 +1,12 @@
-#include "cli/report_text.h"
+#include "report/terminal.h"
 
-#include "cli/table.h"
-
-#include <strings.h>
-#include <unistd.h>
+#include "report/terminal_art.h"
 
 #define PIPE_WIDTH 100
 #define WIDTH_MAX 140
 #define ROWS_SHOWN 10
 #define BINARIES_SHOWN 3
 #define PARTS_SHOWN 3
-
-static const json_t *part(const struct screen *screen, const char *key)
-{
-	return json_object_get(screen->report, key);
-}
-
-static void heading(const struct screen *screen, const char *text)
-{
-	fputs(screen->colour ? "\n\033[1m" : "\n", stdout);
-	print_wrapped("", text, screen->width);
-	if (screen->colour)
-		fputs("\033[0m", stdout);
-}
-
-static void remark(const struct screen *screen, const char *text)
-{
-	print_wrapped("  ", text, screen->width);
-}
-
-/* A member that counts pages, as bytes; blank if it is not known. */
-static void memory_cell(struct table *table, const struct screen *screen, const json_t *row,
-			const char *key)
-{
-	table_cell(table, "%s",
-		   is_known(row, key) ? show_bytes(real_in(row, key) * screen->page_size).text
-				      : "");
-}
-
-static void margin_cell(struct table *table, const struct screen *screen, const json_t *row)
-{
-	table_cell_if(table, is_known(row, "margin_pages"), "+-%s",
-		      show_bytes(real_in(row, "margin_pages") * screen->page_size).text);
-}
 
 static void print_limit(const struct screen *screen)
 {
@@ -55,25 +19,26 @@ static void print_limit(const struct screen *screen)
 
 	if (!is_known(screen->report, "limit")) {
 		if (is_known(screen->report, "resident"))
-			heading(screen, "No memory limit: that needs a whole recording that knows "
-					"what was shared and freed");
+			screen_heading(screen,
+				       "No memory limit: that needs a whole recording that knows "
+				       "what was shared and freed");
 		return;
 	}
 	snprintf(title, sizeof(title), "Memory limit, for up to %g refaults a second",
 		 real_in(limit, "fault_rate"));
-	heading(screen, title);
+	screen_heading(screen, title);
 	table_row(&table, "host\tlimit\t");
 	for (int with = 1; with >= 0; with--) {
 		table_cell(&table, "%s", with ? "with swap" : "without swap");
 		memory_cell(&table, screen, limit, with ? "with_swap" : "without_swap");
 		table_cell(&table, "%s", with == has_swap ? "as recorded" : "");
 	}
-	table_print(&table, "  ", screen->width);
-	heading(screen, "Memory at its peak, by kind");
+	screen_table(screen, &table);
+	screen_heading(screen, "Memory at its peak, by kind");
 	table_row(&kinds, "anonymous\tshared\tmapped files\tkernel\tunseen cache");
 	for (size_t i = 0; i < ARRAY_SIZE(members); i++)
 		memory_cell(&kinds, screen, memory, members[i]);
-	table_print(&kinds, "  ", screen->width);
+	screen_table(screen, &kinds);
 }
 
 static void print_needs(const struct screen *screen)
@@ -82,7 +47,7 @@ static void print_needs(const struct screen *screen)
 	struct table table = { .layout = "lrrR" };
 	bool any_bound = false;
 
-	heading(screen, "Memory needed under LRU, first touches aside");
+	screen_heading(screen, "Memory needed under LRU, first touches aside");
 	table_row(&table, screen->in_ns ? "faults a second\tmemory\tmargin\tpages"
 					: "faults a reference\tmemory\tmargin\tpages");
 	for (size_t i = 0; i < json_array_size(needs); i++) {
@@ -97,9 +62,10 @@ static void print_needs(const struct screen *screen)
 		table_cell(&table, "%s", show_count(count_in(need, "pages")).text);
 		any_bound |= is_bound;
 	}
-	table_print(&table, "  ", screen->width);
+	screen_table(screen, &table);
 	if (any_bound)
-		remark(screen, "<= marks a bound: less may do, but this trace cannot judge that.");
+		screen_remark(screen,
+			      "<= marks a bound: less may do, but this trace cannot judge that.");
 }
 
 static void add_series(struct table *table, const struct screen *screen, const char *name,
@@ -124,7 +90,8 @@ static void print_working_set(const struct screen *screen)
 	const json_t *sets = part(screen, "working_set");
 	struct table table = { .layout = "lrrRrL" };
 
-	heading(screen, screen->in_ns ? "Working set" : "Working set, by window in references");
+	screen_heading(screen,
+		       screen->in_ns ? "Working set" : "Working set, by window in references");
 	table_row(&table, "window\tmedian\tmargin\t95th\tpeak\tover time");
 	for (size_t i = 0; i < json_array_size(sets); i++)
 		add_series(&table, screen,
@@ -132,11 +99,12 @@ static void print_working_set(const struct screen *screen)
 			   json_array_get(sets, i));
 	if (is_known(screen->report, "resident"))
 		add_series(&table, screen, "resident", part(screen, "resident"));
-	table_print(&table, "  ", screen->width);
+	screen_table(screen, &table);
 	if (json_is_true(part(screen, "reduced")))
-		remark(screen, json_array_size(sets)
-				       ? "The trace is reduced; longer windows need the full trace."
-				       : "The trace is reduced; this needs the full trace.");
+		screen_remark(screen,
+			      json_array_size(sets)
+				      ? "The trace is reduced; longer windows need the full trace."
+				      : "The trace is reduced; this needs the full trace.");
 }
 
 static void print_untouched(const struct screen *screen)
@@ -146,7 +114,7 @@ static void print_untouched(const struct screen *screen)
 
 	if (!json_array_size(rows))
 		return;
-	heading(screen, "Resident memory left untouched");
+	screen_heading(screen, "Resident memory left untouched");
 	table_row(&table, "for\tat the end\tmargin\tof resident\ton average");
 	for (size_t i = 0; i < json_array_size(rows); i++) {
 		const json_t *row = json_array_get(rows, i);
@@ -164,7 +132,7 @@ static void print_untouched(const struct screen *screen)
 					  real_in(part(screen, "resident"), "last_pages")));
 		memory_cell(&table, screen, row, "mean_pages");
 	}
-	table_print(&table, "  ", screen->width);
+	screen_table(screen, &table);
 }
 
 static void print_curves(const struct screen *screen)
@@ -174,7 +142,7 @@ static void print_curves(const struct screen *screen)
 	size_t count = json_array_size(opt), step = (count + ROWS_SHOWN - 1) / ROWS_SHOWN, twin = 0;
 	struct table table = { .layout = "rrrL" };
 
-	heading(screen, "Faults");
+	screen_heading(screen, "Faults");
 	table_row(&table, "memory\tLRU\tOPT\t");
 	for (size_t i = count ? (count - 1) % step : 0; i < count; i += step) {
 		const json_t *point = json_array_get(opt, i);
@@ -192,7 +160,7 @@ static void print_curves(const struct screen *screen)
 				   ? "unreliable"
 				   : "");
 	}
-	table_print(&table, "  ", screen->width);
+	screen_table(screen, &table);
 }
 
 static void print_programs(const struct screen *screen)
@@ -202,7 +170,7 @@ static void print_programs(const struct screen *screen)
 
 	if (json_array_size(rows) == count_in(screen->report, "process_count"))
 		return;
-	heading(screen, "Programs");
+	screen_heading(screen, "Programs");
 	table_row(&table, "name\tprocesses\ttouched\tlargest");
 	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
 		const json_t *row = json_array_get(rows, i);
@@ -212,7 +180,7 @@ static void print_programs(const struct screen *screen)
 		memory_cell(&table, screen, row, "touched_pages");
 		memory_cell(&table, screen, row, "largest_resident_pages");
 	}
-	table_print(&table, "  ", screen->width);
+	screen_table(screen, &table);
 }
 
 static void print_processes(const struct screen *screen)
@@ -222,9 +190,9 @@ static void print_processes(const struct screen *screen)
 
 	if (!json_array_size(rows))
 		return;
-	heading(screen, count_in(screen->report, "process_count") > ROWS_SHOWN
-				? "Processes, the largest"
-				: "Processes");
+	screen_heading(screen, count_in(screen->report, "process_count") > ROWS_SHOWN
+				       ? "Processes, the largest"
+				       : "Processes");
 	table_row(&table, "pid\tname\ttouched first\tmean set\tpeak set\tresident");
 	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
 		const json_t *row = json_array_get(rows, i);
@@ -236,7 +204,7 @@ static void print_processes(const struct screen *screen)
 		memory_cell(&table, screen, row, "peak_working_set_pages");
 		memory_cell(&table, screen, row, "peak_resident_pages");
 	}
-	table_print(&table, "  ", screen->width);
+	screen_table(screen, &table);
 }
 
 static void print_mappings(const struct screen *screen)
@@ -244,9 +212,9 @@ static void print_mappings(const struct screen *screen)
 	const json_t *rows = part(screen, "mappings");
 	struct table table = { .layout = "nrRRRL" };
 
-	heading(screen, count_in(screen->report, "mapping_count") > ROWS_SHOWN
-				? "Mappings, the most touched"
-				: "Mappings");
+	screen_heading(screen, count_in(screen->report, "mapping_count") > ROWS_SHOWN
+				       ? "Mappings, the most touched"
+				       : "Mappings");
 	table_row(&table, "name\ttouched\tmapped\tmean set\tpid\taddress");
 	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
 		const json_t *row = json_array_get(rows, i);
@@ -260,7 +228,7 @@ static void print_mappings(const struct screen *screen)
 			      count_in(row, "pid"));
 		table_cell(&table, "%s", *text_in(row, "name") ? text_in(row, "start") : "");
 	}
-	table_print(&table, "  ", screen->width);
+	screen_table(screen, &table);
 }
 
 static void add_parts(struct table *table, const struct screen *screen, const json_t *parts)
@@ -295,58 +263,62 @@ static void print_binaries(const struct screen *screen)
 			show_bytes(real_in(binary, "mapped_pages") * screen->page_size).text);
 		struct table table = { .layout = "rrRLn" };
 
-		heading(screen, title ? json_string_value(title) : "");
+		screen_heading(screen, title ? json_string_value(title) : "");
 		json_decref(title);
 		table_row(&table, "touched\toffset\tsize\tsection\tsymbols");
 		add_parts(&table, screen, json_object_get(binary, "hottest"));
 		add_parts(&table, screen, json_object_get(binary, "never_touched"));
-		table_print(&table, "  ", screen->width);
+		screen_table(screen, &table);
 		if (is_known(binary, "symbols_note"))
-			remark(screen, text_in(binary, "symbols_note"));
+			screen_remark(screen, text_in(binary, "symbols_note"));
 	}
 	if (json_array_size(binaries))
-		remark(screen,
-		       "A page fault also marks up to 15 neighbouring pages of a file, once.");
+		screen_remark(
+			screen,
+			"A page fault also marks up to 15 neighbouring pages of a file, once.");
 }
 
-static bool locale_is_utf8(void)
+void write_facts(FILE *out, const json_t *facts, const json_t *notes, unsigned width)
 {
-	static const char *const names[] = { "LC_ALL", "LC_CTYPE", "LANG" };
+	char lead[32];
 
-	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
-		const char *value = getenv(names[i]);
+	for (size_t i = 0; i < json_array_size(facts); i++) {
+		const json_t *fact = json_array_get(facts, i);
 
-		if (value && *value)
-			return strcasestr(value, "utf-8") || strcasestr(value, "utf8");
+		snprintf(lead, sizeof(lead), "  %-13s", json_string_value(json_array_get(fact, 0)));
+		text_write_wrapped(out, lead, json_string_value(json_array_get(fact, 1)), width);
 	}
-	return false;
+	for (size_t i = 0; i < json_array_size(notes); i++)
+		text_write_wrapped(out, "  note         ",
+				   json_string_value(json_array_get(notes, i)), width);
 }
 
-void print_report(const json_t *report)
+int report_write_text(const json_t *report, const struct terminal *terminal)
 {
-	const char *no_colour = getenv("NO_COLOR"), *terminal = getenv("TERM");
-	unsigned width = terminal_width(STDOUT_FILENO);
+	int error = 0;
 	struct screen screen = {
 		.report = report,
-		.width = width ? MIN(width, WIDTH_MAX) : PIPE_WIDTH,
-		.colour = isatty(STDOUT_FILENO) && !(no_colour && *no_colour) &&
-			  !(terminal && !strcmp(terminal, "dumb")),
-		.unicode = locale_is_utf8(),
+		.out = terminal->out,
+		.error = &error,
+		.width = terminal->width ? MIN(terminal->width, WIDTH_MAX) : PIPE_WIDTH,
+		.colour = terminal->colour,
+		.unicode = terminal->unicode,
 		.page_size = real_in(report, "page_size"),
 		.in_ns = !strcmp(text_in(json_object_get(report, "axis"), "unit"), "ns"),
 	};
 
-	print_wrapped("", text_in(report, "name"), screen.width);
+	text_write_wrapped(screen.out, "", text_in(report, "name"), screen.width);
 	for (size_t i = 0; i < json_array_size(part(&screen, "warnings")); i++)
-		print_wrapped("  ! ",
-			      json_string_value(json_array_get(part(&screen, "warnings"), i)),
-			      screen.width);
+		text_write_wrapped(screen.out, "  ! ",
+				   json_string_value(json_array_get(part(&screen, "warnings"), i)),
+				   screen.width);
 	if (count_in(part(&screen, "trace"), "pages")) {
 		print_limit(&screen);
 		print_needs(&screen);
 		print_working_set(&screen);
 		print_untouched(&screen);
-		heading(&screen,
+		screen_heading(
+			&screen,
 			json_is_true(part(&screen, "reduced"))
 				? "First touches (the trace is reduced; heat needs the full trace)"
 				: "Heat: the share of pages touched, by address and time");
@@ -357,6 +329,7 @@ void print_report(const json_t *report)
 		print_mappings(&screen);
 		print_binaries(&screen);
 	}
-	heading(&screen, "How the trace was taken");
-	print_facts(part(&screen, "facts"), part(&screen, "remarks"), screen.width);
+	screen_heading(&screen, "How the trace was taken");
+	write_facts(screen.out, part(&screen, "facts"), part(&screen, "remarks"), screen.width);
+	return error;
 }

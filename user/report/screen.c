@@ -1,0 +1,36 @@
+#include "report/screen.h"
+
+void screen_heading(const struct screen *screen, const char *text)
+{
+	fputs(screen->colour ? "\n\033[1m" : "\n", screen->out);
+	text_write_wrapped(screen->out, "", text, screen->width);
+	if (screen->colour)
+		fputs("\033[0m", screen->out);
+}
+
+void screen_remark(const struct screen *screen, const char *text)
+{
+	text_write_wrapped(screen->out, "  ", text, screen->width);
+}
+
+void memory_cell(struct table *table, const struct screen *screen, const json_t *row,
+		 const char *key)
+{
+	table_cell(table, "%s",
+		   is_known(row, key) ? show_bytes(real_in(row, key) * screen->page_size).text
+				      : "");
+}
+
+void margin_cell(struct table *table, const struct screen *screen, const json_t *row)
+{
+	table_cell_if(table, is_known(row, "margin_pages"), "+-%s",
+		      show_bytes(real_in(row, "margin_pages") * screen->page_size).text);
+}
+
+void screen_table(const struct screen *screen, struct table *table)
+{
+	int error = table_write(screen->out, table, "  ", screen->width);
+
+	if (!*screen->error)
+		*screen->error = error;
+}

@@ -1,0 +1,15 @@
+/* The pictures of a report in a terminal. */
+#ifndef REPORT_TERMINAL_ART_H
+#define REPORT_TERMINAL_ART_H
+
+#include "report/screen.h"
+
+struct sparkline {
+	char text[4 * 200];
+};
+
+struct sparkline draw_sparkline(const struct screen *screen, const json_t *series, double peak,
+				size_t columns);
+void print_heatmap(const struct screen *screen);
+
+#endif
