@@ -133,7 +133,8 @@ static void redis_with_skewed_keys_saves_what_was_predicted(void **state)
 		       "for i = 1, 100 do redis.call('getrange', "
 		       "math.random(i %% 20 == 0 and 20000 or 3000), 0, 3999) end\" 0 > /dev/null");
 	finish_well(start_recorder(server->pid, "-i 500ms -d 12s"));
-	kill(client->pid, SIGSTOP);
+	kill(client->pid, SIGTERM);
+	finish(client, &output);
 	assert_ranges_save_what_was_predicted(server->pid, 5);
 	assert_true(pages_of(server->pid, "Rss:") > 2000);
 }
@@ -143,8 +144,7 @@ static void redis_with_skewed_keys_saves_what_was_predicted(void **state)
 static void refaults_at_a_fixed_age_are_as_predicted(void **state)
 {
 	struct child *traced, *twin, *recorder;
-	struct prediction prediction;
-	double faults, swapped = 0;
+	double faults;
 	uint64_t start_ns, minute_ns = 60 * SECOND;
 
 	need_swap();
@@ -156,17 +156,10 @@ static void refaults_at_a_fixed_age_are_as_predicted(void **state)
 	pause_ms(2000);
 	faults = major_faults(twin->pid);
 	start_ns = now_ns();
-	for (int look = 0; look < 17; look++) {
-		pause_ms(1000);
-		swapped += pages_of(twin->pid, "Swap:") / 17;
-	}
 	finish_well(recorder);
 	faults = (major_faults(twin->pid) - faults) * (double)minute_ns /
 		 (double)(now_ns() - start_ns);
-	prediction = predict(2);
-	assert_within("refaults a minute", prediction.refaults_per_minute, faults, 0.25);
-	printf("# pages offloaded: predicted %.0f, of which the kernel has %.0f in swap\n",
-	       prediction.pages, swapped);
+	assert_within("refaults a minute", predict(2).refaults_per_minute, faults, 0.25);
 }
 
 int main(int argc, char **argv)

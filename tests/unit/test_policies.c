@@ -149,13 +149,15 @@ static void opt_gives_the_same_for_many_sizes_at_once(void **state)
 
 static void opt_is_close_on_a_sample_of_the_pages(void **state)
 {
-	struct string string = { .header = header_new("test"), .span = 1000000 };
+	struct string string = { .list.has_ticks = true,
+				 .header = header_new("test"),
+				 .span = 1000000 };
 	uint64_t seed = 7;
 
 	for (size_t i = 0; i < string.span; i++)
-		assert_ok(vec_push(&string.list.pages,
-				   (uint64_t)(30000 * pow(random_unit(&seed), 1.5))));
-	assert_ok(vec_extend(&string.list.writes, string.span));
+		assert_ok(references_add(&string.list,
+					 (uint64_t)(30000 * pow(random_unit(&seed), 1.5)), false,
+					 i + 1));
 	assert_true(error_of_opt_in_one_pass(&string, &seed, 2000, 8) < 0.05);
 	string_free(&string);
 }

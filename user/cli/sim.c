@@ -129,7 +129,7 @@ static void print_refaults(const struct simulation *simulation)
 			      has_time && simulation_knows_evictions(simulation, result->policy),
 			      "%.1f", per_minute(simulation, result->outcome.evictions));
 	}
-	table_print(&table, "", terminal_width(STDOUT_FILENO));
+	table_print(&table, "  ", terminal_width(STDOUT_FILENO));
 }
 
 static void print_length(const struct simulation *simulation)

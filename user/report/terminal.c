@@ -1,6 +1,7 @@
 #include "report/terminal.h"
 
 #include "report/terminal_art.h"
+#include "report/terminal_offload.h"
 
 #define PIPE_WIDTH 100
 #define WIDTH_MAX 140
@@ -317,6 +318,8 @@ int report_write_text(const json_t *report, const struct terminal *terminal)
 		print_needs(&screen);
 		print_working_set(&screen);
 		print_untouched(&screen);
+		print_offload(&screen);
+		print_idle_ages(&screen);
 		screen_heading(
 			&screen,
 			json_is_true(part(&screen, "reduced"))
@@ -328,6 +331,8 @@ int report_write_text(const json_t *report, const struct terminal *terminal)
 		print_processes(&screen);
 		print_mappings(&screen);
 		print_binaries(&screen);
+	} else if (json_array_size(part(&screen, "offload"))) {
+		print_offload(&screen);
 	}
 	screen_heading(&screen, "How the trace was taken");
 	write_facts(screen.out, part(&screen, "facts"), part(&screen, "remarks"), screen.width);

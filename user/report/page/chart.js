@@ -89,6 +89,16 @@ function lineChart(x, y, lines, unreliableBelow, mark) {
                  })));
 }
 
+/**
+ * @param {Line[]} lines
+ * @returns {Scale}
+ */
+function sizeScale(lines) {
+  const peak = Math.max(1, ...lines.flatMap(each => each.points.map(point => point[1] ?? 0)));
+  const step = Math.max(1, 2 ** Math.ceil(Math.log2(peak / 6))), high = Math.ceil(peak / step) * step;
+  return {low: 0, high, log: false, ticks: multiples(0, high, step), show: showPages};
+}
+
 function sizeChart() {
   const {start, length, columns} = report.axis;
   /**
@@ -101,11 +111,7 @@ function sizeChart() {
       ({name, colour, points: set.series.map((value, i) => [start + (i + 0.5) / columns * length, value])});
   const lines = report.working_set.map((set, i) => line(set, `window ${showSpan(set.window)}`, `s${i}`));
   if (report.resident) lines.push(line(report.resident, "resident", "s5"));
-  const peak = Math.max(1, ...lines.flatMap(each => each.points.map(point => point[1] ?? 0)));
-  const step = Math.max(1, 2 ** Math.ceil(Math.log2(peak / 6))), high = Math.ceil(peak / step) * step;
-  return lineChart(
-      timeScale(start, start + length),
-      {low: 0, high, log: false, ticks: multiples(0, high, step), show: showPages}, lines, 0, null);
+  return lineChart(timeScale(start, start + length), sizeScale(lines), lines, 0, null);
 }
 
 /**
@@ -139,9 +145,7 @@ function faultChart() {
   // The curve lets any page leave, as a host with swap does.
   const at = report.limit?.with_swap ?? need.pages, name = report.limit ? "limit with swap" : "needed";
   const x = logScale(sizes[0], Math.max(sizes[sizes.length - 1], sizes[0] * 2, at), 2, showPages);
-  const y = logScale(
-      low, high, 10,
-      value => value.toLocaleString("en-US", {notation: "compact", maximumSignificantDigits: 3}));
+  const y = logScale(low, high, 10, showCompact);
   const lines = [
     line(curves.lru, `LRU (${curves.lru_accuracy})`, "s0"),
     line(curves.opt, `OPT (${curves.opt_accuracy})`, "s1")

@@ -14,6 +14,11 @@ function showNumber(value) {
       "en-US", Math.abs(value) >= 100 ? {maximumFractionDigits: 0} : {maximumSignificantDigits: 3});
 }
 
+/** @param {number} value */
+function showCompact(value) {
+  return value.toLocaleString("en-US", {notation: "compact", maximumSignificantDigits: 3});
+}
+
 /** @param {number} bytes */
 function showBytes(bytes) {
   const power = Math.max(0, Math.min(5, Math.floor(Math.log2(bytes) / 10)));

@@ -253,8 +253,10 @@ function drawPage() {
       `${processLabel(report.processes[0].space)}${
           report.process_count > 1 ? ` and ${report.process_count - 1} more` : ""} · ` :
                                      "";
-  const findings = !trace.pages ? [] : [
+  const findings = !trace.pages ? [report.offload.length ? offloadCard() : null] : [
     element("div", "row", limitCard(), needsCard(), workingSetCard(), untouchedCard()),
+    offloadCard(),
+    idleAgeCard(),
     heatCard(),
     element(
         "div", "row", report.working_set.length ? card("Working set over time", sizeChart()) : null,

@@ -56,6 +56,26 @@ interface Binary {
   hottest: Part[];
   never_touched: Part[];
 }
+interface Kinds {
+  pages: number;
+  anonymous_pages: number|null;
+  file_pages: number|null;
+  margin_pages: number|null;
+}
+interface Offload extends Kinds {
+  idle_ns: number;
+  refaults_per_minute: number;
+  anonymous_refaults_per_minute: number|null;
+  file_refaults_per_minute: number|null;
+  refaults_margin: number|null;
+  refault_share: number;
+  judged_ns: number;
+  recommended: boolean;
+}
+interface IdleAge extends Kinds {
+  from_ns: number;
+  to_ns: number|null;
+}
 interface TraceReport {
   name: string;
   page_size: number;
@@ -79,6 +99,9 @@ interface TraceReport {
   resident: (Series&{last_pages: number})|null;
   untouched:
       {window: number|null; pages: number | null; mean_pages: number | null; margin_pages: number | null}[];
+  offload: Offload[];
+  offload_notes: string[];
+  idle_ages: IdleAge[];
   processes: Process[];
   process_count: number;
   mappings: Mapping[];

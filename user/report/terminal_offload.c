@@ -1,0 +1,105 @@
+#include "report/terminal_offload.h"
+
+#include <math.h>
+
+#define BAR_COLUMNS 24
+
+static void rate_cell(struct table *table, const json_t *row, const char *key, const char *prefix)
+{
+	double rate = real_in(row, key);
+
+	if (rate >= 100)
+		table_cell(table, "%s%s", prefix, show_count(llround(rate)).text);
+	else
+		table_cell_if(table, is_known(row, key), "%s%.3g", prefix, rate);
+}
+
+static void add_age(struct table *table, const struct screen *screen, const json_t *row)
+{
+	table_cell(table, "%s%s", json_is_true(json_object_get(row, "recommended")) ? "> " : "",
+		   show_duration(count_in(row, "idle_ns")).text);
+	memory_cell(table, screen, row, "pages");
+	margin_cell(table, screen, row);
+	rate_cell(table, row, "refaults_per_minute", "");
+	rate_cell(table, row, "refaults_margin", "+-");
+	table_cell(table, "%s", show_percent(real_in(row, "refault_share")).text);
+	table_cell(table, "%s", show_duration(count_in(row, "judged_ns")).text);
+}
+
+static void print_kinds(const struct screen *screen, const json_t *rows)
+{
+	struct table table = { .layout = "rrrRR" };
+
+	if (!is_known(json_array_get(rows, 0), "file_pages"))
+		return;
+	screen_heading(screen, "Offload, by kind");
+	table_row(&table, "idle for\tanonymous\trefaults/min\tfiles\trefaults/min");
+	for (size_t i = 0; i < json_array_size(rows); i++) {
+		const json_t *row = json_array_get(rows, i);
+
+		table_cell(&table, "%s", show_duration(count_in(row, "idle_ns")).text);
+		memory_cell(&table, screen, row, "anonymous_pages");
+		rate_cell(&table, row, "anonymous_refaults_per_minute", "");
+		memory_cell(&table, screen, row, "file_pages");
+		rate_cell(&table, row, "file_refaults_per_minute", "");
+	}
+	screen_table(screen, &table);
+}
+
+void print_offload(const struct screen *screen)
+{
+	const json_t *rows = part(screen, "offload"), *notes = part(screen, "offload_notes");
+	struct table table = { .layout = "rrRrRRR" };
+
+	if (!json_array_size(notes))
+		return;
+	screen_heading(screen, "Offload: moving out whatever has been idle so long");
+	table_row(&table,
+		  "idle for\toffloaded\tmargin\trefaults/min\tmargin\tof working set\tjudged over");
+	for (size_t i = 0; i < json_array_size(rows); i++)
+		add_age(&table, screen, json_array_get(rows, i));
+	screen_table(screen, &table);
+	for (size_t i = 0; i < json_array_size(notes); i++)
+		screen_remark(screen, json_string_value(json_array_get(notes, i)));
+	print_kinds(screen, rows);
+}
+
+static void bar_cell(struct table *table, const struct screen *screen, double share)
+{
+	char bar[4 * BAR_COLUMNS] = "", *end = bar;
+
+	for (long left = lround(share * BAR_COLUMNS); left > 0; left--)
+		end = stpcpy(end, screen->unicode ? "█" : "#");
+	table_cell(table, "%s", bar);
+}
+
+void print_idle_ages(const struct screen *screen)
+{
+	const json_t *bins = part(screen, "idle_ages");
+	struct table table = { .layout = "lrRRL" };
+	double total = 0, most = 0;
+
+	if (!json_array_size(bins))
+		return;
+	for (size_t i = 0; i < json_array_size(bins); i++) {
+		total += real_in(json_array_get(bins, i), "pages");
+		most = fmax(most, real_in(json_array_get(bins, i), "pages"));
+	}
+	screen_heading(screen, "Idle ages at the end");
+	table_row(&table, "idle for\tmemory\tmargin\tshare\t");
+	for (size_t i = 0; i < json_array_size(bins); i++) {
+		const json_t *bin = json_array_get(bins, i);
+		struct label from = show_duration(count_in(bin, "from_ns"));
+
+		if (is_known(bin, "to_ns"))
+			table_cell(&table, "%s to %s", from.text,
+				   show_duration(count_in(bin, "to_ns")).text);
+		else
+			table_cell(&table, "%s or more", from.text);
+		memory_cell(&table, screen, bin, "pages");
+		margin_cell(&table, screen, bin);
+		table_cell(&table, "%.0f%%", 100 * ratio(real_in(bin, "pages"), total));
+		bar_cell(&table, screen, ratio(real_in(bin, "pages"), most));
+	}
+	screen_table(screen, &table);
+}
