@@ -210,6 +210,14 @@ class Page(Case):
         self.assertIn("[stack]", self.hover(0.55, 0.88))
         self.assert_quiet()
 
+    def test_the_offload_table_marks_an_age_beside_its_charts(self):
+        shown = self.open(self.synthesize("trace", "phases", 2700))
+        self.assertIn("36.3 MiB idle for 2 min", shown)
+        self.assertRegex(shown, r"Idle ages at the end(?s:.*)2 min or more 36.3 MiB")
+        self.assertRegex(self.browser.find_element("css selector", ".marked").text, r"^2 min 36.3 MiB 0 ")
+        self.assertEqual(len(self.browser.find_elements("css selector", "section:has(.marked) canvas")), 2)
+        self.assertIn("anonymous files", self.open(self.synthesize("kinds", "service", 3)))
+
     def test_picking_a_process(self):
         rows = "".join(
             f"{n},{n + 1}000000,{pid},{pid * 256 + page}\n"

@@ -15,6 +15,7 @@ import accuracy
 import capture
 import memory
 import overhead
+import report
 import sampling
 import speed
 from common import Bench
@@ -43,6 +44,7 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
         "parsing": speed.parsing,
         "scaling": speed.scaling,
         "long": speed.long_recordings,
+        "report": report.long_reports,
     },
     "bench-vm": {
         "guests": lambda bench: in_guests(bench, "guest.sh"),

@@ -113,7 +113,7 @@ static int print_range(struct lister *lister, uint32_t pid, uint64_t start, uint
 		snprintf(line, sizeof(line), "%u,0x%" PRIx64 ",0x%" PRIx64 "\n", pid, start, end));
 }
 
-/* The kernel's own pages cannot be moved, and madvise() refuses a range that has one. */
+/* The kernel's own pages cannot be moved, and their bits may never be cleared. */
 static bool is_special(const struct pagetrail_mapping *mapping)
 {
 	return !strcmp(mapping->path, "[vdso]") || !strcmp(mapping->path, "[vsyscall]") ||
