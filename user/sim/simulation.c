@@ -218,20 +218,20 @@ static int run_one(void *context, size_t item)
 		       : 0;
 }
 
-/* Hands the chunk to the crew, and goes on to fill the other one. */
+/* Hands the chunk to the pool, and goes on to fill the other one. */
 static int dispatch(struct simulation *simulation)
 {
 	struct chunk **chunk = &simulation->filling;
 
-	TRY(crew_wait(&simulation->crew));
+	TRY(thread_pool_wait(&simulation->pool));
 	simulation->running = *chunk;
 	simulation->running->pages = simulation->ids.count;
-	crew_post(&simulation->crew,
-		  (*chunk)->ids.n || (*chunk)->freed.n ? simulation->runners.n : 0);
-	if (simulation->crew.threads.n)
+	thread_pool_post(&simulation->pool,
+			 (*chunk)->ids.n || (*chunk)->freed.n ? simulation->runners.n : 0);
+	if (simulation->pool.threads.n)
 		*chunk = &simulation->chunks[*chunk == simulation->chunks];
 	else
-		TRY(crew_wait(&simulation->crew));
+		TRY(thread_pool_wait(&simulation->pool));
 	(*chunk)->freed.n = 0;
 	(*chunk)->ids.n = (*chunk)->writes.n = (*chunk)->ticks.n = (*chunk)->times.n = 0;
 	return 0;
@@ -279,7 +279,7 @@ static int free_pages(struct simulation *simulation, const struct pagetrail_batc
 
 static int feed(struct simulation *simulation, const struct pagetrail_batch *batch)
 {
-	size_t limit = simulation->crew.threads.n || simulation->runners.n > 1 ? SHARED_CHUNK
+	size_t limit = simulation->pool.threads.n || simulation->runners.n > 1 ? SHARED_CHUNK
 									       : BATCH_REFERENCES;
 
 	totals_add(&simulation->trace.totals, batch);
@@ -335,7 +335,7 @@ static int end_warmup(struct simulation *simulation)
 	const struct trace_totals *totals = &simulation->trace.totals;
 
 	TRY(dispatch(simulation));
-	TRY(crew_wait(&simulation->crew));
+	TRY(thread_pool_wait(&simulation->pool));
 	vec_for_each(runner, &simulation->runners) {
 		if (runner->policy->end_warmup && totals->started)
 			runner->policy->end_warmup(runner->instance, totals->original_references,
@@ -381,9 +381,9 @@ static int begin(struct simulation *simulation, const struct trace_header *heade
 	simulation->scale = scale;
 	simulation->filling = simulation->chunks;
 	TRY(add_runners(simulation));
-	simulation->crew.work = run_one;
-	simulation->crew.context = simulation;
-	crew_hire(&simulation->crew, MIN(threads - 1, simulation->runners.n));
+	simulation->pool.work = run_one;
+	simulation->pool.context = simulation;
+	thread_pool_start(&simulation->pool, MIN(threads - 1, simulation->runners.n));
 	return 0;
 }
 
@@ -416,7 +416,7 @@ static void collect_opt(struct simulation *simulation, const struct instance *in
 static int finish(struct simulation *simulation)
 {
 	TRY(dispatch(simulation));
-	TRY(crew_wait(&simulation->crew));
+	TRY(thread_pool_wait(&simulation->pool));
 	simulation->pages = simulation->ids.count * simulation->scale;
 	vec_for_each(runner, &simulation->runners) {
 		struct outcome *outcome;
@@ -476,7 +476,7 @@ int simulation_run_trace(struct simulation *simulation, struct rewindable *trace
 
 void simulation_free(struct simulation *simulation)
 {
-	crew_dismiss(&simulation->crew);
+	thread_pool_stop(&simulation->pool);
 	for (size_t i = 0; simulation->parts && i < SAMPLE_PARTS; i++)
 		simulation_free(&simulation->parts[i]);
 	free(simulation->parts);

@@ -3,8 +3,8 @@
 #define SIM_SIMULATION_H
 
 #include "formats/rewind.h"
-#include "sim/crew.h"
 #include "sim/curve.h"
+#include "sim/thread_pool.h"
 #include "sim/warmup.h"
 #include "trace/sample.h"
 
@@ -47,7 +47,7 @@ struct simulation {
 	struct simulation *parts;      /* SAMPLE_PARTS of them, if the trace is a sample */
 
 	VEC(struct runner) runners;
-	struct crew crew;
+	struct thread_pool pool;
 	struct map ids;
 	struct u32s batch_ids; /* for the observer */
 	struct chunk chunks[2], *running, *filling;
