@@ -151,21 +151,21 @@ static int study_binary(struct study *study, json_t *rows)
 		       : 0;
 }
 
-int describe_binaries(const struct atlas *atlas, const struct table_options *options,
+int describe_binaries(const struct page_index *page_index, const struct table_options *options,
 		      json_t *report)
 {
 	struct u64s order = { 0 };
 	json_t *rows = json_array();
 	int error = json_put(report, "binaries", rows);
 
-	for (size_t i = 0; !error && i < atlas->binaries.n; i++)
-		error = vec_push(&order, atlas->binaries.v[i].touches.count);
+	for (size_t i = 0; !error && i < page_index->binaries.n; i++)
+		error = vec_push(&order, page_index->binaries.v[i].touches.count);
 	if (!error)
 		error = rank_largest(&order, BINARIES_MAX);
 	for (size_t i = 0; !error && i < order.n; i++) {
-		struct study study = { .binary = &atlas->binaries.v[order.v[i]],
+		struct study study = { .binary = &page_index->binaries.v[order.v[i]],
 				       .options = options,
-				       .one_in = atlas->header->sample };
+				       .one_in = page_index->header->sample };
 
 		/* A sample that missed a binary says nothing of it. */
 		if (study.one_in == 1 || study.binary->touches.count)

@@ -11,7 +11,8 @@ int curves_plan_opt(const struct simulation *survey, bool is_exact, struct simul
 int curves_describe(const struct simulation *lru, const struct simulation *opt,
 		    const struct axis *axis, const struct doubles *rates, json_t *report);
 
-/* The least LRU memory with no more refaults, and its margin. `old_pages` is as in the atlas. */
+/* The least LRU memory with no more refaults, and its margin. `old_pages` is as in the page index.
+ */
 double curves_safe_size(const struct simulation *simulation, double refaults, uint64_t old_pages);
 
 #endif

@@ -36,8 +36,8 @@ static int choose_bands(struct heatmap *heatmap)
 {
 	struct band rest = { 0 };
 
-	TRY(vec_reserve(&heatmap->bands, heatmap->atlas->areas.n + 1));
-	vec_for_each(area, &heatmap->atlas->areas)
+	TRY(vec_reserve(&heatmap->bands, heatmap->page_index->areas.n + 1));
+	vec_for_each(area, &heatmap->page_index->areas)
 		heatmap->bands.v[heatmap->bands.n++] =
 			(struct band){ .area = area, .pages = area->pages };
 	qsort(heatmap->bands.v, heatmap->bands.n, sizeof(rest), compare_importance);
@@ -50,7 +50,7 @@ static int choose_bands(struct heatmap *heatmap)
 static int add_rows(struct heatmap *heatmap, struct band *band, uint64_t allowed)
 {
 	uint64_t span = band->area ? band->area->end - band->area->first : 0;
-	uint64_t one_in = heatmap->atlas->header->sample;
+	uint64_t one_in = heatmap->page_index->header->sample;
 
 	band->first_row = heatmap->rows.n;
 	band->rows = MIN(allowed, band->pages);
@@ -92,19 +92,19 @@ static uint32_t place_page(struct heatmap *heatmap, struct band *band, uint64_t 
 
 static int place_pages(struct heatmap *heatmap, struct u32s *band_of)
 {
-	const struct atlas *atlas = heatmap->atlas;
+	const struct page_index *page_index = heatmap->page_index;
 
-	TRY(vec_extend(band_of, atlas->areas.n));
+	TRY(vec_extend(band_of, page_index->areas.n));
 	vec_for_each(index, band_of)
 		*index = heatmap->bands.n - 1;
 	vec_for_each(band, &heatmap->bands)
 		if (band->area)
-			band_of->v[band->area - atlas->areas.v] = band - heatmap->bands.v;
+			band_of->v[band->area - page_index->areas.v] = band - heatmap->bands.v;
 	TRY(vec_push(&heatmap->row_of, NO_ROW));
-	vec_for_each(page, &atlas->pages)
+	vec_for_each(page, &page_index->pages)
 		TRY(vec_push(&heatmap->row_of,
 			     place_page(heatmap, &heatmap->bands.v[band_of->v[page->area]],
-					atlas_position(atlas, page))));
+					page_index_position(page_index, page))));
 	return 0;
 }
 
@@ -146,9 +146,9 @@ void heatmap_add(struct heatmap *heatmap, const struct pagetrail_batch *batch,
 			heatmap->row_of.v[*place] = NO_ROW;
 }
 
-json_t *json_address(const struct atlas *atlas, uint64_t page)
+json_t *json_address(const struct page_index *page_index, uint64_t page)
 {
-	unsigned __int128 address = (unsigned __int128)page * atlas->header->page_size;
+	unsigned __int128 address = (unsigned __int128)page * page_index->header->page_size;
 	uint64_t high = address >> 64;
 
 	return high ? json_sprintf("0x%" PRIx64 "%016" PRIx64, high, (uint64_t)address)
@@ -171,25 +171,27 @@ static char heat_level(const struct heatmap *heatmap, size_t row, size_t column)
 
 static json_t *describe_band(const struct heatmap *heatmap, const struct band *band)
 {
-	const struct atlas *atlas = heatmap->atlas;
+	const struct page_index *page_index = heatmap->page_index;
 	json_t *rows = json_array();
 	char cells[COLUMNS_MAX];
 
 	for (size_t i = band->first_row; i < band->first_row + band->rows; i++) {
 		for (size_t column = 0; column < heatmap->axis->columns; column++)
 			cells[column] = heat_level(heatmap, i, column);
-		json_array_append_new(rows, json_pack("[o o s%]",
-						      json_address(atlas, heatmap->rows.v[i].first),
-						      json_address(atlas, heatmap->rows.v[i].last),
-						      cells, heatmap->axis->columns));
+		json_array_append_new(rows,
+				      json_pack("[o o s%]",
+						json_address(page_index, heatmap->rows.v[i].first),
+						json_address(page_index, heatmap->rows.v[i].last),
+						cells, heatmap->axis->columns));
 	}
-	return json_pack("{so so so sb so}", "name",
-			 json_text(band->area ? band->area->name : "[smaller mappings]"), "space",
-			 band->area && atlas->processes.n && !band->area->is_shared
-				 ? json_count(atlas->processes.v[band->area->process].space->id)
-				 : json_null(),
-			 "pages", json_count(band->pages * atlas->header->sample), "folded",
-			 !band->pages_per_row, "rows", rows);
+	return json_pack(
+		"{so so so sb so}", "name",
+		json_text(band->area ? band->area->name : "[smaller mappings]"), "space",
+		band->area && page_index->processes.n && !band->area->is_shared
+			? json_count(page_index->processes.v[band->area->process].space->id)
+			: json_null(),
+		"pages", json_count(band->pages * page_index->header->sample), "folded",
+		!band->pages_per_row, "rows", rows);
 }
 
 json_t *heatmap_describe(const struct heatmap *heatmap)

@@ -2,8 +2,8 @@
 #ifndef REPORT_HEATMAP_H
 #define REPORT_HEATMAP_H
 
-#include "report/atlas.h"
 #include "report/axis.h"
+#include "report/page_index.h"
 
 struct heat_row {
 	uint64_t first, last; /* page numbers */
@@ -20,13 +20,13 @@ struct band {
 
 /* Set the first members of a zeroed structure. */
 struct heatmap {
-	const struct atlas *atlas;
+	const struct page_index *page_index;
 	const struct axis *axis;
 	bool first_touches_only;
 
 	VEC(struct band) bands;
 	VEC(struct heat_row) rows;
-	struct u32s row_of; /* by place in the atlas, from 1 */
+	struct u32s row_of; /* by place in the page index, from 1 */
 	struct u64s cells;  /* by column, then row */
 	uint64_t weights[COLUMNS_MAX];
 };
@@ -53,6 +53,6 @@ static inline bool is_landmark(const char *name)
 }
 
 /* Page numbers as addresses, in hexadecimal; JavaScript's numbers would round them. */
-json_t *json_address(const struct atlas *atlas, uint64_t page);
+json_t *json_address(const struct page_index *page_index, uint64_t page);
 
 #endif

@@ -44,7 +44,8 @@ static double scale_up(const struct provenance *trace, uint64_t pages)
 static double allow_for_linux(const struct limit_inputs *inputs, const struct limit *limit)
 {
 	const struct simulation *survey = inputs->survey, *model = inputs->model;
-	double old_pages = (double)(inputs->atlas->old_pages * survey->scale), needed = limit->peak;
+	double old_pages = (double)(inputs->page_index->old_pages * survey->scale),
+	       needed = limit->peak;
 	double refaults = limit->rate * (double)totals_observed_ns(&survey->trace.totals) / SECOND;
 
 	vec_for_each(result, &model->results) {
@@ -62,7 +63,7 @@ static double allow_for_linux(const struct limit_inputs *inputs, const struct li
 static struct limit work_out(const struct limit_inputs *inputs)
 {
 	const struct simulation *simulation = inputs->survey;
-	const struct atlas *atlas = inputs->atlas;
+	const struct page_index *page_index = inputs->page_index;
 	double rate = inputs->rates->n ? inputs->rates->v[0] : DEFAULT_RATE;
 	const struct provenance *trace = &simulation->trace;
 	const struct trace_totals *totals = &trace->totals;
@@ -72,17 +73,17 @@ static struct limit work_out(const struct limit_inputs *inputs)
 			       .peak = scale_up(trace, totals->peak_resident),
 			       .unevictable = scale_up(trace, totals->peak_unevictable),
 			       .files = scale_up(trace, totals->peak_by_kind[PAGETRAIL_FILE]),
-			       .late_rate = ratio((double)atlas->late_old_pages * one_in,
+			       .late_rate = ratio((double)page_index->late_old_pages * one_in,
 						  seconds * LATE_SHARE) };
 
-	limit.needed =
-		MIN(curves_safe_size(simulation, rate * seconds, atlas->old_pages), limit.peak);
+	limit.needed = MIN(curves_safe_size(simulation, rate * seconds, page_index->old_pages),
+			   limit.peak);
 	limit.is_too_short = totals->snapshots < SNAPSHOTS_ENOUGH || totals->peak_unreached ||
 			     limit.late_rate > rate;
 	if (limit.is_too_short)
 		limit.needed = limit.peak;
 	else if (!header_is_thinned(&trace->header))
-		limit.files = MIN(limit.files, scale_up(trace, atlas->reused_file_pages));
+		limit.files = MIN(limit.files, scale_up(trace, page_index->reused_file_pages));
 	return limit;
 }
 

@@ -2,13 +2,13 @@
 #ifndef REPORT_LIMIT_H
 #define REPORT_LIMIT_H
 
-#include "report/atlas.h"
 #include "report/curves.h"
+#include "report/page_index.h"
 
 struct limit_inputs {
 	const struct simulation *survey; /* finished, with the LRU curve */
 	struct simulation *model;	 /* runs between the two calls below */
-	const struct atlas *atlas;
+	const struct page_index *page_index;
 	const struct doubles *rates;
 };
 

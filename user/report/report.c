@@ -27,7 +27,7 @@ struct builder {
 	struct simulation survey, others;
 	struct limit_inputs limit;
 	struct axis axis;
-	struct atlas atlas;
+	struct page_index page_index;
 	struct windows windows;
 	struct heatmap heatmap;
 	struct offload offload;
@@ -46,8 +46,8 @@ static int survey_snapshot(void *context, const struct pagetrail_batch *batch, c
 
 	if (!batch->snapshot)
 		return 0;
-	TRY(offload_add(&builder->offload, builder->atlas.header, batch));
-	return atlas_add(&builder->atlas, batch, ids);
+	TRY(offload_add(&builder->offload, builder->page_index.header, batch));
+	return page_index_add(&builder->page_index, batch, ids);
 }
 
 static int measure_snapshot(void *context, const struct pagetrail_batch *batch, const uint32_t *ids)
@@ -56,9 +56,9 @@ static int measure_snapshot(void *context, const struct pagetrail_batch *batch, 
 
 	if (!batch->snapshot)
 		return 0;
-	TRY(atlas_find_places(&builder->atlas, batch, ids));
-	heatmap_add(&builder->heatmap, batch, &builder->atlas.places);
-	return windows_add(&builder->windows, batch, &builder->atlas.places);
+	TRY(page_index_find_places(&builder->page_index, batch, ids));
+	heatmap_add(&builder->heatmap, batch, &builder->page_index.places);
+	return windows_add(&builder->windows, batch, &builder->page_index.places);
 }
 
 static int put_step(struct sink *sink, const struct pagetrail_batch *batch)
@@ -190,12 +190,12 @@ static int survey(struct builder *builder)
 	const struct provenance *trace = &builder->survey.trace;
 
 	builder->survey.wants_curve = true;
-	builder->atlas.header = &trace->header;
+	builder->page_index.header = &trace->header;
 	builder->visit = survey_snapshot;
 	TRY(simulate(builder, &builder->survey));
 	builder->axis = choose_axis(trace);
 	TRY(read_steps(builder));
-	return atlas_seal(&builder->atlas, &trace->totals);
+	return page_index_seal(&builder->page_index, &trace->totals);
 }
 
 static int measure(struct builder *builder)
@@ -203,11 +203,12 @@ static int measure(struct builder *builder)
 	const struct provenance *trace = &builder->survey.trace;
 	bool thinned = header_is_thinned(&trace->header);
 
-	builder->limit = (struct limit_inputs){ &builder->survey, &builder->others, &builder->atlas,
-						&builder->options->fault_rates };
+	builder->limit =
+		(struct limit_inputs){ &builder->survey, &builder->others, &builder->page_index,
+				       &builder->options->fault_rates };
 	TRY(curves_plan_opt(&builder->survey, builder->options->exact_opt, &builder->others));
 	TRY(limit_plan(&builder->limit));
-	builder->windows.atlas = builder->heatmap.atlas = &builder->atlas;
+	builder->windows.page_index = builder->heatmap.page_index = &builder->page_index;
 	builder->windows.axis = builder->heatmap.axis = &builder->axis;
 	builder->windows.counts_only = builder->heatmap.first_touches_only = thinned;
 	builder->windows.has_counts = has_true_counts(&trace->header);
@@ -230,7 +231,7 @@ static int build(struct builder *builder, const struct report_options *options)
 
 	TRY(survey(builder));
 	TRY(measure(builder));
-	tables.snapshots = builder->atlas.snapshots;
+	tables.snapshots = builder->page_index.snapshots;
 	tables.knows_heat = !builder->windows.counts_only;
 	tables.knows_all = !builder->windows.pages_missing;
 	TRY(json_put(report, "name", json_text(trace_display_name(builder->trace->path))));
@@ -248,10 +249,10 @@ static int build(struct builder *builder, const struct report_options *options)
 	TRY(curves_describe(simulation, &builder->others, axis, &options->fault_rates, report));
 	TRY(windows_describe(&builder->windows, report));
 	TRY(offload_describe(&builder->offload, &simulation->trace, report));
-	TRY(describe_processes(&builder->atlas, &tables, report));
-	TRY(describe_programs(&builder->atlas, report));
-	TRY(describe_mappings(&builder->atlas, &tables, report));
-	TRY(describe_binaries(&builder->atlas, &tables, report));
+	TRY(describe_processes(&builder->page_index, &tables, report));
+	TRY(describe_programs(&builder->page_index, report));
+	TRY(describe_mappings(&builder->page_index, &tables, report));
+	TRY(describe_binaries(&builder->page_index, &tables, report));
 	return json_put(report, "heatmap", heatmap_describe(&builder->heatmap));
 }
 
@@ -273,7 +274,7 @@ int report_build(struct rewindable *trace, const struct report_options *options,
 	offload_free(&builder->offload);
 	heatmap_free(&builder->heatmap);
 	windows_free(&builder->windows);
-	atlas_free(&builder->atlas);
+	page_index_free(&builder->page_index);
 	simulation_free(&builder->survey);
 	simulation_free(&builder->others);
 	free(builder);

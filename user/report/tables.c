@@ -19,38 +19,40 @@ int rank_largest(struct u64s *weights, size_t most)
 	return 0;
 }
 
-static json_t *describe_process(const struct atlas *atlas, const struct atlas_process *process)
+static json_t *describe_process(const struct page_index *page_index,
+				const struct indexed_process *process)
 {
-	uint64_t one_in = atlas->header->sample;
+	uint64_t one_in = page_index->header->sample;
 
-	return json_pack("{so so so so so sf so so}", "space", json_count(process->space->id),
-			 "pid", json_count(process->space->pid), "name",
-			 json_text(process->space->name), "snapshots",
-			 json_count(process->snapshots), "touched_pages",
-			 json_count(process->pages * one_in), "mean_working_set_pages",
-			 ratio((double)(process->accessed * one_in), (double)process->snapshots),
-			 "peak_working_set_pages", json_count(process->peak_accessed * one_in),
-			 "peak_resident_pages",
-			 atlas->header->interval_ns ? json_count(process->peak_resident * one_in)
-						    : json_null());
+	return json_pack(
+		"{so so so so so sf so so}", "space", json_count(process->space->id), "pid",
+		json_count(process->space->pid), "name", json_text(process->space->name),
+		"snapshots", json_count(process->snapshots), "touched_pages",
+		json_count(process->pages * one_in), "mean_working_set_pages",
+		ratio((double)(process->accessed * one_in), (double)process->snapshots),
+		"peak_working_set_pages", json_count(process->peak_accessed * one_in),
+		"peak_resident_pages",
+		page_index->header->interval_ns ? json_count(process->peak_resident * one_in)
+						: json_null());
 }
 
-int describe_processes(const struct atlas *atlas, const struct table_options *options,
+int describe_processes(const struct page_index *page_index, const struct table_options *options,
 		       json_t *report)
 {
 	struct u64s order = { 0 };
 	json_t *rows = json_array();
 	int error = json_put(report, "processes", rows);
 
-	for (size_t i = 0; !error && i < atlas->processes.n; i++)
-		error = vec_push(&order, atlas->processes.v[i].pages);
+	for (size_t i = 0; !error && i < page_index->processes.n; i++)
+		error = vec_push(&order, page_index->processes.v[i].pages);
 	if (!error)
 		error = rank_largest(&order, PROCESSES_MAX);
 	for (size_t i = 0; !error && i < order.n; i++)
-		error = json_add(rows, describe_process(atlas, &atlas->processes.v[order.v[i]]));
+		error = json_add(
+			rows, describe_process(page_index, &page_index->processes.v[order.v[i]]));
 	free(order.v);
 	return error < 0 ? error
-			 : json_put(report, "process_count", json_count(atlas->processes.n));
+			 : json_put(report, "process_count", json_count(page_index->processes.n));
 }
 
 struct program {
@@ -64,9 +66,9 @@ struct programs {
 	struct u64s order;
 };
 
-static int list_programs(const struct atlas *atlas, struct programs *programs)
+static int list_programs(const struct page_index *page_index, struct programs *programs)
 {
-	vec_for_each(process, &atlas->processes) {
+	vec_for_each(process, &page_index->processes) {
 		uint64_t hash = hash_text(0, process->space->name),
 			 number = map_get(&programs->index, hash);
 		struct program *program;
@@ -85,15 +87,15 @@ static int list_programs(const struct atlas *atlas, struct programs *programs)
 	return rank_largest(&programs->order, PROCESSES_MAX);
 }
 
-int describe_programs(const struct atlas *atlas, json_t *report)
+int describe_programs(const struct page_index *page_index, json_t *report)
 {
-	uint64_t one_in = atlas->header->sample;
+	uint64_t one_in = page_index->header->sample;
 	struct programs programs = { 0 };
 	json_t *rows = json_array();
 	int error = json_put(report, "programs", rows);
 
 	if (!error)
-		error = list_programs(atlas, &programs);
+		error = list_programs(page_index, &programs);
 	for (size_t i = 0; !error && i < programs.order.n; i++) {
 		const struct program *program = &programs.v[programs.order.v[i]];
 
@@ -102,7 +104,7 @@ int describe_programs(const struct atlas *atlas, json_t *report)
 					   "processes", json_count(program->processes),
 					   "touched_pages", json_count(program->pages * one_in),
 					   "largest_resident_pages",
-					   atlas->header->interval_ns
+					   page_index->header->interval_ns
 						   ? json_count(program->largest_resident * one_in)
 						   : json_null()));
 	}
@@ -112,22 +114,22 @@ int describe_programs(const struct atlas *atlas, json_t *report)
 	return error;
 }
 
-static json_t *describe_area(const struct atlas *atlas, const struct table_options *options,
-			     const struct area *area)
+static json_t *describe_area(const struct page_index *page_index,
+			     const struct table_options *options, const struct area *area)
 {
-	const struct atlas_process *process =
-		atlas->processes.n ? &atlas->processes.v[area->process] : NULL;
-	uint64_t pages = area->pages * atlas->header->sample;
-	double mean = ratio((double)(area->touches * atlas->header->sample),
-			    (double)(process && atlas->header->interval_ns && !area->is_shared
+	const struct indexed_process *process =
+		page_index->processes.n ? &page_index->processes.v[area->process] : NULL;
+	uint64_t pages = area->pages * page_index->header->sample;
+	double mean = ratio((double)(area->touches * page_index->header->sample),
+			    (double)(process && page_index->header->interval_ns && !area->is_shared
 					     ? process->snapshots
 					     : options->snapshots));
 
 	return json_pack("{sb so so so so so so so so}", "shared", area->is_shared, "space",
 			 process ? json_count(process->space->id) : json_null(), "pid",
 			 process ? json_count(process->space->pid) : json_null(), "name",
-			 json_text(area->name), "start", json_address(atlas, area->first), "end",
-			 json_address(atlas, area->end), "mapped_pages",
+			 json_text(area->name), "start", json_address(page_index, area->first),
+			 "end", json_address(page_index, area->end), "mapped_pages",
 			 area->mapped ? json_count(area->mapped) : json_null(), "touched_pages",
 			 json_count(area->mapped ? MIN(pages, area->mapped) : pages),
 			 "mean_working_set_pages",
@@ -136,19 +138,21 @@ static json_t *describe_area(const struct atlas *atlas, const struct table_optio
 				 : json_null());
 }
 
-int describe_mappings(const struct atlas *atlas, const struct table_options *options,
+int describe_mappings(const struct page_index *page_index, const struct table_options *options,
 		      json_t *report)
 {
 	struct u64s order = { 0 };
 	json_t *rows = json_array();
 	int error = json_put(report, "mappings", rows);
 
-	for (size_t i = 0; !error && i < atlas->areas.n; i++)
-		error = vec_push(&order, atlas->areas.v[i].pages);
+	for (size_t i = 0; !error && i < page_index->areas.n; i++)
+		error = vec_push(&order, page_index->areas.v[i].pages);
 	if (!error)
 		error = rank_largest(&order, MAPPINGS_MAX);
 	for (size_t i = 0; !error && i < order.n; i++)
-		error = json_add(rows, describe_area(atlas, options, &atlas->areas.v[order.v[i]]));
+		error = json_add(
+			rows, describe_area(page_index, options, &page_index->areas.v[order.v[i]]));
 	free(order.v);
-	return error < 0 ? error : json_put(report, "mapping_count", json_count(atlas->areas.n));
+	return error < 0 ? error
+			 : json_put(report, "mapping_count", json_count(page_index->areas.n));
 }

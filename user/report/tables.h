@@ -2,7 +2,7 @@
 #ifndef REPORT_TABLES_H
 #define REPORT_TABLES_H
 
-#include "report/atlas.h"
+#include "report/page_index.h"
 
 struct table_options {
 	uint64_t snapshots;
@@ -12,13 +12,13 @@ struct table_options {
 };
 
 /* Each adds its tables to the report. */
-int describe_processes(const struct atlas *atlas, const struct table_options *options,
+int describe_processes(const struct page_index *page_index, const struct table_options *options,
 		       json_t *report);
 /* Processes with one name are one program. */
-int describe_programs(const struct atlas *atlas, json_t *report);
-int describe_mappings(const struct atlas *atlas, const struct table_options *options,
+int describe_programs(const struct page_index *page_index, json_t *report);
+int describe_mappings(const struct page_index *page_index, const struct table_options *options,
 		      json_t *report);
-int describe_binaries(const struct atlas *atlas, const struct table_options *options,
+int describe_binaries(const struct page_index *page_index, const struct table_options *options,
 		      json_t *report);
 
 /* Lists the indexes of the `most` largest weights, largest first. It consumes `weights`. */

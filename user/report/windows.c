@@ -20,7 +20,7 @@ int windows_start(struct windows *windows)
 			windows->windows[windows->count++] =
 				(struct window){ .length = length, .oldest = 1 };
 	}
-	return vec_extend(&windows->last, windows->atlas->pages.n + 1);
+	return vec_extend(&windows->last, windows->page_index->pages.n + 1);
 }
 
 static struct recent_snapshot *recent(const struct windows *windows, uint64_t snapshot)
@@ -44,13 +44,13 @@ static void forget_page(struct windows *windows, size_t place)
 
 static void forget_range(struct windows *windows, uint32_t space, uint64_t start, uint64_t end)
 {
-	const struct atlas *atlas = windows->atlas;
-	uint64_t size = atlas->header->page_size,
+	const struct page_index *page_index = windows->page_index;
+	uint64_t size = page_index->header->page_size,
 		 last_key = page_key(space, 0) + MIN(end / size, PAGETRAIL_PAGE(UINT64_MAX));
 
-	for (size_t i = atlas_search(atlas,
-				     page_key(space, PAGETRAIL_PAGE((start + size - 1) / size)));
-	     i < atlas->pages.n && atlas->pages.v[i].key < last_key; i++)
+	for (size_t i = page_index_search(
+		     page_index, page_key(space, PAGETRAIL_PAGE((start + size - 1) / size)));
+	     i < page_index->pages.n && page_index->pages.v[i].key < last_key; i++)
 		forget_page(windows, i + 1);
 }
 
@@ -181,8 +181,8 @@ int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
 	if (batch->snapshot->flags & PAGETRAIL_GAP)
 		windows->watched_from = stretch.from;
 	for (size_t i = 0; i < batch->freed_count; i++)
-		forget_page(windows, map_get(&windows->atlas->index, batch->freed[i]));
-	if (windows->atlas->header->interval_ns && !windows->atlas->header->counts_once)
+		forget_page(windows, map_get(&windows->page_index->place_by_key, batch->freed[i]));
+	if (windows->page_index->header->interval_ns && !windows->page_index->header->counts_once)
 		TRY(follow_mappings(windows, batch));
 	TRY(vec_push(&windows->recent,
 		     (struct recent_snapshot){ stretch_middle(stretch), places->n }));
@@ -207,12 +207,12 @@ static uint64_t percentile(const struct series *series, const struct u64s *value
 /* A count of the sample's pages, scaled to the whole memory. */
 static json_t *json_pages(const struct windows *windows, double pages)
 {
-	return json_count(llround(pages * (double)windows->atlas->header->sample));
+	return json_count(llround(pages * (double)windows->page_index->header->sample));
 }
 
 static json_t *json_margin(const struct windows *windows, uint64_t pages)
 {
-	uint64_t one_in = windows->atlas->header->sample;
+	uint64_t one_in = windows->page_index->header->sample;
 
 	return one_in > 1 ? json_count(llround(sample_margin(one_in, (double)pages))) : json_null();
 }
@@ -295,7 +295,7 @@ static json_t *describe_untouched(const struct windows *windows)
 
 int windows_describe(const struct windows *windows, json_t *report)
 {
-	bool has_resident = windows->atlas->header->interval_ns && windows->resident.count;
+	bool has_resident = windows->page_index->header->interval_ns && windows->resident.count;
 	json_t *sets = json_array();
 
 	TRY(json_put(report, "working_set", sets));

@@ -2,8 +2,8 @@
 #ifndef REPORT_WINDOWS_H
 #define REPORT_WINDOWS_H
 
-#include "report/atlas.h"
 #include "report/axis.h"
+#include "report/page_index.h"
 
 #define WINDOWS_MAX 4
 
@@ -29,7 +29,7 @@ struct recent_snapshot {
 
 /* Set the first members of a zeroed structure. */
 struct windows {
-	const struct atlas *atlas;
+	const struct page_index *page_index;
 	const struct axis *axis;
 	bool counts_only; /* references were dropped, so only the stored counts and the last touches
 			     hold */
@@ -50,7 +50,7 @@ struct windows {
 };
 
 int windows_start(struct windows *windows);
-/* `places` are the batch's pages as places in the atlas, from 1, without repeats. */
+/* `places` are the batch's pages as places in the page index, from 1, without repeats. */
 int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
 		const struct u32s *places);
 /* Adds "working_set", "resident" and "untouched" to the report. */

@@ -1,14 +1,14 @@
 /* Where a trace's pages are: every distinct page, with its process, mapping and number of touches.
  */
-#ifndef REPORT_ATLAS_H
-#define REPORT_ATLAS_H
+#ifndef REPORT_PAGE_INDEX_H
+#define REPORT_PAGE_INDEX_H
 
 #include "trace/stream.h"
 
 /* The last part of a recording, in which first touches show whether it was long enough. */
 #define LATE_SHARE 0.25
 
-struct atlas_process {
+struct indexed_process {
 	const struct pagetrail_space
 		*original;		     /* held: its version at the attach, if it was there */
 	const struct pagetrail_space *space; /* held: its last version */
@@ -36,7 +36,7 @@ struct binary {
 	struct map touches;    /* by page of the file: the most in any process */
 };
 
-struct atlas_page {
+struct indexed_page {
 	uint64_t key, touches;
 	uint64_t file_page;    /* in a mapping of a file */
 	uint32_t area, binary; /* the binary's index plus one, or 0 */
@@ -44,7 +44,7 @@ struct atlas_page {
 };
 
 /* Start from a zeroed structure with the first member set. */
-struct atlas {
+struct page_index {
 	const struct trace_header *header;
 	/* Touched pages that were resident at the start, and those that were first touched late. */
 	uint64_t old_pages, late_old_pages;
@@ -53,10 +53,10 @@ struct atlas {
 	uint64_t reused_file_pages; /* old, or touched in two snapshots; no other can refault */
 	struct map old_segments;    /* of shared memory, likewise */
 	uint64_t snapshots;
-	bool is_attach;		      /* the latest snapshot is the first, or follows a gap */
-	VEC(struct atlas_page) pages; /* in order of key, once sealed */
-	struct map index;	      /* key -> its place in pages, plus one */
-	VEC(struct atlas_process) processes;
+	bool is_attach;			/* the latest snapshot is the first, or follows a gap */
+	VEC(struct indexed_page) pages; /* in order of key, once sealed */
+	struct map place_by_key;	/* key -> its place in pages, plus one */
+	VEC(struct indexed_process) processes;
 	VEC(struct area) areas;
 	VEC(struct binary) binaries;
 	struct map process_index, area_index, binary_index;
@@ -72,16 +72,17 @@ struct atlas {
  * Takes snapshots. A page belongs to the mapping that it had when first touched. `ids` may be NULL;
  * a simulation's numbers for the pages save looking each up again.
  */
-int atlas_add(struct atlas *atlas, const struct pagetrail_batch *batch, const uint32_t *ids);
-int atlas_seal(struct atlas *atlas, const struct trace_totals *totals);
+int page_index_add(struct page_index *page_index, const struct pagetrail_batch *batch,
+		   const uint32_t *ids);
+int page_index_seal(struct page_index *page_index, const struct trace_totals *totals);
 /* Sets `places` for a snapshot of a second reading, once it is sealed. */
-int atlas_find_places(struct atlas *atlas, const struct pagetrail_batch *batch,
-		      const uint32_t *ids);
+int page_index_find_places(struct page_index *page_index, const struct pagetrail_batch *batch,
+			   const uint32_t *ids);
 /* The place of the first page whose key is not below `key`. */
-size_t atlas_search(const struct atlas *atlas, uint64_t key);
-uint64_t atlas_page_number(const struct atlas *atlas, uint64_t key);
+size_t page_index_search(const struct page_index *page_index, uint64_t key);
+uint64_t page_index_page_number(const struct page_index *page_index, uint64_t key);
 /* Where a page lies in its area. That of a shared object has the addresses of one process. */
-uint64_t atlas_position(const struct atlas *atlas, const struct atlas_page *page);
-void atlas_free(struct atlas *atlas);
+uint64_t page_index_position(const struct page_index *page_index, const struct indexed_page *page);
+void page_index_free(struct page_index *page_index);
 
 #endif

@@ -1,0 +1,474 @@
+#include "report/page_index.h"
+
+#include "base/random.h"
+#include "base/sort.h"
+#include "trace/holdings.h"
+
+#define NO_AREA UINT32_MAX
+/* Pages without a mapping are split into at most this many clusters, at gaps of at least this. */
+#define CLUSTERS_MAX 24
+#define CLUSTER_GAP_MIN 256
+
+uint64_t page_index_page_number(const struct page_index *page_index, uint64_t key)
+{
+	if (!page_index->header->has_processes)
+		return key;
+	return PAGETRAIL_PAGE(page_index->header->counts_once ? name_origin(key) : key);
+}
+
+static uint64_t pages_below(const struct page_index *page_index, uint64_t address)
+{
+	return address / page_index->header->page_size +
+	       (address % page_index->header->page_size != 0);
+}
+
+/* Returns the binary's index plus one. */
+static int find_binary(struct page_index *page_index, const struct pagetrail_space *space,
+		       const struct pagetrail_mapping *mapping)
+{
+	uint64_t hash = hash_text(0, mapping->build_id),
+		 number = map_get(&page_index->binary_index, hash);
+	struct binary *binary;
+
+	if (number)
+		return (int)number;
+	TRY(vec_push(&page_index->binaries, (struct binary){ .pid = space->pid }));
+	binary = &page_index->binaries.v[page_index->binaries.n - 1];
+	binary->path = strdup(mapping->path);
+	binary->build_id = strdup(mapping->build_id);
+	if (!binary->path || !binary->build_id)
+		return fail_memory();
+	TRY(map_set(&page_index->binary_index, hash, page_index->binaries.n));
+	return (int)page_index->binaries.n;
+}
+
+/* Offsets in a file are only known in the pages that were recorded. */
+static bool is_in_binary(const struct page_index *page_index,
+			 const struct pagetrail_mapping *mapping)
+{
+	return *mapping->build_id &&
+	       (mapping->permissions & (PAGETRAIL_READ | PAGETRAIL_EXECUTE)) &&
+	       page_index->header->page_size == DEFAULT_PAGE_SIZE &&
+	       mapping->end - mapping->start <= 64 * GIB;
+}
+
+static int note_binaries(struct page_index *page_index, const struct pagetrail_space *space,
+			 const struct pagetrail_space *before)
+{
+	struct pageset range = { 0 };
+	int error = 0;
+
+	for (size_t i = 0; error >= 0 && i < space->mapping_count; i++) {
+		const struct pagetrail_mapping *mapping = &space->mappings[i], *old;
+		int number;
+
+		if (!is_in_binary(page_index, mapping) ||
+		    (before && (old = space_find(before, mapping->start)) &&
+		     mapping_equal(old, mapping)))
+			continue;
+		range.n = 0;
+		error = number = find_binary(page_index, space, mapping);
+		if (error >= 0)
+			error = pageset_add_run(&range, mapping->offset / DEFAULT_PAGE_SIZE,
+						(mapping->end - mapping->start) /
+							DEFAULT_PAGE_SIZE);
+		if (error >= 0)
+			error = pageset_update(&page_index->binaries.v[number - 1].mapped,
+					       SET_UNION, &range);
+	}
+	free(range.v);
+	return MIN(error, 0);
+}
+
+static uint64_t hash_object(const struct pagetrail_object *object)
+{
+	return mix64(mix64(object->device) + object->inode);
+}
+
+static int note_original(struct page_index *page_index, struct indexed_process *process,
+			 const struct pagetrail_space *space)
+{
+	process->original = space_hold(space);
+	for (size_t i = 0; i < space->mapping_count; i++)
+		if (space->objects[i].kind == PAGETRAIL_SHARED_MEMORY)
+			TRY(map_set(&page_index->old_segments, hash_object(&space->objects[i]), 1));
+	return 0;
+}
+
+static int note_process(struct page_index *page_index, const struct pagetrail_process *sample,
+			bool is_attach)
+{
+	uint64_t number = map_get(&page_index->process_index, sample->space->id);
+	struct indexed_process *process;
+
+	if (!number) {
+		TRY(vec_push(&page_index->processes, (struct indexed_process){ 0 }));
+		if (is_attach)
+			TRY(note_original(page_index,
+					  &page_index->processes.v[page_index->processes.n - 1],
+					  sample->space));
+		number = page_index->processes.n;
+		TRY(map_set(&page_index->process_index, sample->space->id, number));
+	}
+	process = &page_index->processes.v[number - 1];
+	if (process->space != sample->space) {
+		TRY(note_binaries(page_index, sample->space, process->space));
+		space_release(process->space);
+		process->space = space_hold(sample->space);
+	}
+	process->snapshots++;
+	process->accessed += sample->accessed;
+	process->peak_accessed = MAX(process->peak_accessed, sample->accessed);
+	process->peak_resident = MAX(process->peak_resident, sample->resident);
+	return 0;
+}
+
+static int add_area(struct page_index *page_index, uint32_t process, const char *name)
+{
+	TRY(vec_push(&page_index->areas, (struct area){ .process = process, .first = UINT64_MAX }));
+	page_index->areas.v[page_index->areas.n - 1].name = strdup(name);
+	return page_index->areas.v[page_index->areas.n - 1].name ? 0 : fail_memory();
+}
+
+/* An anonymous mapping is known by either end, since it grows at the other. */
+static int find_area(struct page_index *page_index, uint32_t process,
+		     const struct pagetrail_mapping *mapping, uint32_t *index)
+{
+	uint64_t salt = mix64(process + 1);
+	uint64_t by_start =
+		*mapping->path ? hash_text(salt, mapping->path) : mix64(salt + mapping->start);
+	uint64_t by_end = *mapping->path ? by_start : mix64(~salt + mapping->end);
+	uint64_t number = map_get(&page_index->area_index, by_start);
+	struct area *area;
+
+	if (!number)
+		number = map_get(&page_index->area_index, by_end);
+	if (!number) {
+		TRY(add_area(page_index, process, *mapping->path ? mapping->path : "[anonymous]"));
+		number = page_index->areas.n;
+	}
+	TRY(map_set(&page_index->area_index, by_start, number));
+	TRY(map_set(&page_index->area_index, by_end, number));
+	*index = number - 1;
+	area = &page_index->areas.v[*index];
+	area->first = MIN(area->first, mapping->start / page_index->header->page_size);
+	area->end = MAX(area->end, pages_below(page_index, mapping->end));
+	area->mapped = MAX(area->mapped, pages_below(page_index, mapping->end - mapping->start));
+	return 0;
+}
+
+/* A file or segment has one area, in the first process to touch it. */
+static int find_object_area(struct page_index *page_index, uint32_t process,
+			    const struct pagetrail_mapping *mapping, uint32_t *index)
+{
+	const struct pagetrail_space *space = page_index->processes.v[process].space;
+	const struct pagetrail_object *object = &space->objects[mapping - space->mappings];
+	uint64_t hash = hash_object(object), number = map_get(&page_index->area_index, hash);
+	uint64_t offset = mapping->offset / DEFAULT_PAGE_SIZE,
+		 pages = (mapping->end - mapping->start) / DEFAULT_PAGE_SIZE;
+	struct area *area = number ? &page_index->areas.v[number - 1] : NULL;
+
+	if (area && area->process != process) {
+		*index = number - 1;
+		area->is_shared = true;
+		area->first = MIN(area->first, area->file_start + offset);
+		area->end = MAX(area->end, area->file_start + offset + pages);
+		area->mapped = MAX(area->mapped, pages);
+		return 0;
+	}
+	TRY(find_area(page_index, process, mapping, index));
+	area = &page_index->areas.v[*index];
+	/* Nameless segments of one process are one area, whose addresses fit only the first. */
+	if (number || area->file_start || offset >= mapping->start / DEFAULT_PAGE_SIZE)
+		return 0;
+	area->file_start = mapping->start / DEFAULT_PAGE_SIZE - offset;
+	return map_set(&page_index->area_index, hash, *index + 1);
+}
+
+uint64_t page_index_position(const struct page_index *page_index, const struct indexed_page *page)
+{
+	const struct area *area = &page_index->areas.v[page->area];
+
+	if (area->is_shared &&
+	    page_index->processes.v[area->process].space->id != PAGETRAIL_SPACE(page->key))
+		return area->file_start + page->file_page;
+	return page_index_page_number(page_index, page->key);
+}
+
+/* Shared memory and files were there before, though this process may not have mapped that page. */
+static bool was_resident(const struct indexed_process *process, uint64_t page, bool is_object)
+{
+	const struct pagetrail_space *original = process->original;
+
+	return original &&
+	       (is_object || extents_find(original->extents, original->extent_count, page));
+}
+
+static int add_page(struct page_index *page_index, uint64_t key, uint64_t time_ns)
+{
+	uint64_t number = page_index->header->has_processes
+				  ? map_get(&page_index->process_index, PAGETRAIL_SPACE(key))
+				  : 0;
+	uint64_t page_number = page_index_page_number(page_index, key),
+		 address = page_number * page_index->header->page_size;
+	const struct pagetrail_space *space =
+		number ? page_index->processes.v[number - 1].space : NULL;
+	const struct pagetrail_mapping *mapping = space ? space_find(space, address) : NULL;
+	bool is_object = mapping && page_index->header->counts_once &&
+			 space_page_kind(space, page_number) != PAGETRAIL_ANONYMOUS;
+	struct indexed_page page = { .key = key, .area = NO_AREA };
+
+	if (number) {
+		bool is_old = was_resident(&page_index->processes.v[number - 1], page_number,
+					   is_object) ||
+			      (is_object && page_index->old_segments.count &&
+			       map_get(&page_index->old_segments,
+				       hash_object(&space->objects[mapping - space->mappings])));
+
+		page_index->processes.v[number - 1].pages++;
+		page_index->old_pages += is_old;
+		if (is_object && space_page_kind(space, page_number) == PAGETRAIL_FILE) {
+			page_index->reused_file_pages += is_old;
+			page.is_new_file_page = !is_old;
+		}
+		if (is_old && !page_index->is_attach)
+			TRY(vec_push(&page_index->old_times_ns, time_ns));
+	}
+	if (mapping) {
+		TRY((is_object ? find_object_area : find_area)(page_index, number - 1, mapping,
+							       &page.area));
+		page.file_page = (address - mapping->start + mapping->offset) / DEFAULT_PAGE_SIZE;
+	}
+	if (mapping && is_in_binary(page_index, mapping)) {
+		int binary = find_binary(page_index, space, mapping);
+
+		TRY(binary);
+		page.binary = binary;
+	}
+	return vec_push(&page_index->pages, page);
+}
+
+/* Returns the page's place. A file that is still being written can gain pages after the survey. */
+static int find_place(struct page_index *page_index, uint64_t key, uint64_t time_ns)
+{
+	uint64_t place = map_get(&page_index->place_by_key, key);
+
+	if (place || page_index->is_sealed)
+		return (int)place;
+	TRY(add_page(page_index, key, time_ns));
+	TRY(vec_push(&page_index->touches, 0));
+	TRY(map_set(&page_index->place_by_key, key, page_index->pages.n));
+	return (int)page_index->pages.n;
+}
+
+/* A re-blocked snapshot repeats pages. */
+static int drop_repeats(struct page_index *page_index)
+{
+	size_t kept = 0;
+
+	TRY(vec_extend(&page_index->seen, page_index->pages.n + 1));
+	vec_for_each(place, &page_index->places) {
+		page_index->places.v[kept] = *place;
+		kept += !page_index->seen.v[*place];
+		page_index->seen.v[*place] = true;
+	}
+	page_index->places.n = kept;
+	vec_for_each(place, &page_index->places)
+		page_index->seen.v[*place] = false;
+	return 0;
+}
+
+int page_index_find_places(struct page_index *page_index, const struct pagetrail_batch *batch,
+			   const uint32_t *ids)
+{
+	struct u32s *known = &page_index->place_by_id;
+	size_t kept = 0;
+
+	TRY(vec_reserve(&page_index->places, batch->count));
+	for (size_t i = 0, count = batch->count; i < count; i++) {
+		int place = ids && ids[i] < known->n ? (int)known->v[ids[i]] : 0;
+
+		if (unlikely(!place)) {
+			TRY(place = find_place(page_index, batch->pages[i], batch->time_ns));
+			if (!place)
+				continue;
+			TRY(ids ? vec_extend(known, ids[i] + 1) : 0);
+			if (ids)
+				known->v[ids[i]] = place;
+		}
+		page_index->places.v[kept++] = place;
+	}
+	page_index->places.n = kept;
+	return page_index->header->order == ORDER_EXPLICIT ? drop_repeats(page_index) : 0;
+}
+
+int page_index_add(struct page_index *page_index, const struct pagetrail_batch *batch,
+		   const uint32_t *ids)
+{
+	const struct pagetrail_snapshot *snapshot = batch->snapshot;
+	uint64_t *touches;
+	bool is_launch = page_index->header->was_launched && snapshot && !snapshot->index;
+
+	page_index->is_attach = (!page_index->snapshots && !is_launch) ||
+				(snapshot && snapshot->flags & PAGETRAIL_GAP);
+	for (size_t i = 0; i < batch->process_count; i++)
+		TRY(note_process(page_index, &batch->processes[i], page_index->is_attach));
+	TRY(page_index_find_places(page_index, batch, ids));
+	touches = page_index->touches.v;
+	for (size_t i = 0, count = page_index->places.n; i < count; i++)
+		touches[page_index->places.v[i] - 1]++;
+	page_index->snapshots++;
+	return 0;
+}
+
+static int compare_pages(const void *a, const void *b)
+{
+	return compare_u64(((const struct indexed_page *)a)->key,
+			   ((const struct indexed_page *)b)->key);
+}
+
+static int widest_gap_within_clusters(const struct page_index *page_index, uint64_t *widest)
+{
+	struct u64s gaps = { 0 };
+	uint64_t previous = 0;
+	int error = 0;
+
+	vec_for_each(page, &page_index->pages) {
+		if (page->area != NO_AREA)
+			continue;
+		if (!error && page->key - previous > CLUSTER_GAP_MIN)
+			error = vec_push(&gaps, page->key - previous);
+		previous = page->key;
+	}
+	if (!error)
+		error = sort_u64(gaps.v, gaps.n);
+	*widest = gaps.n > CLUSTERS_MAX ? gaps.v[gaps.n - CLUSTERS_MAX] : CLUSTER_GAP_MIN;
+	free(gaps.v);
+	return error;
+}
+
+static int cluster_homeless(struct page_index *page_index)
+{
+	const struct indexed_page *previous = NULL;
+	bool has_processes = page_index->header->has_processes;
+	uint64_t widest;
+
+	TRY(widest_gap_within_clusters(page_index, &widest));
+	vec_for_each(page, &page_index->pages) {
+		uint64_t process = has_processes ? map_get(&page_index->process_index,
+							   PAGETRAIL_SPACE(page->key))
+						 : 0;
+		struct area *area;
+
+		if (page->area != NO_AREA)
+			continue;
+		if (!previous || page->key - previous->key > widest ||
+		    (has_processes && PAGETRAIL_SPACE(page->key ^ previous->key)))
+			TRY(add_area(page_index, subtract_or_zero(process, 1), ""));
+		page->area = page_index->areas.n - 1;
+		area = &page_index->areas.v[page->area];
+		area->first = MIN(area->first, page_index_page_number(page_index, page->key));
+		area->end = page_index_page_number(page_index, page->key) + 1;
+		previous = page;
+	}
+	return 0;
+}
+
+/* A file's segments, and a heap that has grown, are larger than any one mapping that was seen
+ * touched. */
+static void measure_named_areas(struct page_index *page_index)
+{
+	for (size_t process = 0; process < page_index->processes.n; process++) {
+		const struct pagetrail_space *space = page_index->processes.v[process].space;
+
+		for (size_t i = 0; i < space->mapping_count; i++) {
+			const struct pagetrail_mapping *mapping = &space->mappings[i];
+			uint64_t number =
+				*mapping->path
+					? map_get(&page_index->area_index,
+						  hash_text(mix64(process + 1), mapping->path))
+					: 0;
+
+			if (number)
+				page_index->areas.v[number - 1].mapped_at_end +=
+					pages_below(page_index, mapping->end - mapping->start);
+		}
+	}
+	vec_for_each(area, &page_index->areas)
+		if (area->mapped)
+			area->mapped = MAX(MAX(area->mapped, area->mapped_at_end), area->pages);
+}
+
+int page_index_seal(struct page_index *page_index, const struct trace_totals *totals)
+{
+	uint64_t late_from_ns =
+		totals->end_ns - (uint64_t)(LATE_SHARE * (double)totals_observed_ns(totals));
+
+	vec_for_each(time_ns, &page_index->old_times_ns)
+		page_index->late_old_pages += *time_ns > late_from_ns;
+	for (size_t i = 0; i < page_index->pages.n; i++) {
+		page_index->pages.v[i].touches = page_index->touches.v[i];
+		page_index->reused_file_pages +=
+			page_index->pages.v[i].is_new_file_page && page_index->touches.v[i] > 1;
+	}
+	page_index->is_sealed = true;
+	page_index->place_by_id.n = 0;
+	if (page_index->pages.n)
+		qsort(page_index->pages.v, page_index->pages.n, sizeof(*page_index->pages.v),
+		      compare_pages);
+	TRY(cluster_homeless(page_index));
+	for (size_t i = 0; i < page_index->pages.n; i++) {
+		const struct indexed_page *page = &page_index->pages.v[i];
+		struct map *touches =
+			page->binary ? &page_index->binaries.v[page->binary - 1].touches : NULL;
+
+		map_probe(&page_index->place_by_key, page->key)->value = i + 1;
+		page_index->areas.v[page->area].pages++;
+		page_index->areas.v[page->area].touches += page->touches;
+		if (touches && page->touches > map_get(touches, page->file_page))
+			TRY(map_set(touches, page->file_page, page->touches));
+	}
+	measure_named_areas(page_index);
+	return 0;
+}
+
+size_t page_index_search(const struct page_index *page_index, uint64_t key)
+{
+	size_t low = 0;
+
+	for (size_t step = (size_t)1 << 30; step; step /= 2)
+		if (low + step <= page_index->pages.n &&
+		    page_index->pages.v[low + step - 1].key < key)
+			low += step;
+	return low;
+}
+
+void page_index_free(struct page_index *page_index)
+{
+	vec_for_each(process, &page_index->processes) {
+		space_release(process->space);
+		space_release(process->original);
+	}
+	vec_for_each(area, &page_index->areas)
+		free(area->name);
+	vec_for_each(binary, &page_index->binaries) {
+		free(binary->path);
+		free(binary->build_id);
+		free(binary->mapped.v);
+		map_free(&binary->touches);
+	}
+	free(page_index->pages.v);
+	free(page_index->processes.v);
+	free(page_index->areas.v);
+	free(page_index->binaries.v);
+	free(page_index->places.v);
+	free(page_index->place_by_id.v);
+	free(page_index->touches.v);
+	free(page_index->seen.v);
+	free(page_index->old_times_ns.v);
+	map_free(&page_index->place_by_key);
+	map_free(&page_index->process_index);
+	map_free(&page_index->area_index);
+	map_free(&page_index->old_segments);
+	map_free(&page_index->binary_index);
+}
