@@ -196,6 +196,20 @@ class Spans(Case):
         self.assertEqual(self.span("--start=-1m", trace="-", stdin=self.read("trace")), (540.1, 600))
         self.assertEqual(self.json("report", "trace", "--start", "-1m")["trace"]["snapshots"], 600)
 
+    @needs_backend
+    def test_the_end_of_a_directory_is_that_of_its_last_segment(self):
+        target = self.start_workload("loop")
+        self.call(
+            "record", "-p", target.pid, "-i", "50ms", "-d", "2s", "--rotate-time", "300ms", "-o", "trace"
+        )
+        rows = self.rows("export", "trace", "--to", "csv")
+        info = self.json("info", "trace")
+        since = info["start_ns"] + info["duration_ns"] - SECOND
+        self.assertEqual(
+            self.rows("export", "trace", "--to", "csv", "--start", "-1s"),
+            [row for row in rows if int(row["time_ns"]) > since],
+        )
+
     def test_references_from_the_end(self):
         self.write("hex", "".join(f"{page:x}\n" for page in range(160, 260)))
         self.assertEqual(self.pages("hex", "--start", -10, "--end", -7), [250, 251, 252])

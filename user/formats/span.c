@@ -35,7 +35,7 @@ static int open_at(struct location at, const struct pagetrail_options *options,
 		return trace_open(at.path, options, source);
 	fd = dup(at.fd);
 	if (fd < 0)
-		return fail_errno("cannot reopen the scratch file");
+		return fail(EMFILE, "cannot reopen the scratch file: too many files are open");
 	lseek(fd, 0, SEEK_SET);
 	TRY(input_adopt(fd, &input));
 	return trace_open_input(input, trace_display_name(at.path), options, source);
