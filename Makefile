@@ -1,6 +1,6 @@
 # `make` builds build/pagetrail and installs nothing. `make help` lists the other targets.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 SONAME := libpagetrail.so.0
 BUILD ?= build
 CLANG ?= clang
@@ -29,8 +29,8 @@ CORE := $(READER) $(call objects,reduce sim model report store capture capture/b
 
 all: $(BUILD)/pagetrail
 
-$(BUILD)/pagetrail: $(call objects,cli) $(BUILD)/core.a
-	$(LINK) -o $@ $^ $(LIBS)
+$(BUILD)/pagetrail: $(call objects,cli cli/top) $(BUILD)/core.a
+	$(LINK) -o $@ $^ $(LIBS) -lncursesw -ltinfo
 
 $(BUILD)/core.a: $(CORE)
 	rm -f $@ && $(AR) rcs $@ $^
@@ -87,7 +87,7 @@ help:
 	@echo 'fuzz           run the fuzzers for FUZZ_SECONDS each'
 	@echo 'bench          measure cost, speed and size (bench-vm: in a guest; bench-long: soak, accuracy)'
 	@echo 'lib, kmod      build libpagetrail, or the module for this kernel'
-	@echo 'install, uninstall, deb'
+	@echo 'install, uninstall, deb, image'
 
 include tests/tests.mk tools/package/package.mk
 -include $(wildcard $(BUILD)/user/*/*.d $(BUILD)/user/*/*/*.d $(BUILD)/tests/*/*.d $(BUILD)/tools/*/*.d)

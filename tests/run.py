@@ -1,6 +1,6 @@
 """run.py BUILD TESTED SUITE... runs the suites and prints one total.
 
-They are user, vm, vm-arm64, vm-idle, vm-xen and vm-offload.
+They are user, vm, vm-arm64, vm-idle, vm-xen, vm-offload, vm-systemd and fleet.
 """
 
 import collections
@@ -48,7 +48,6 @@ def run_tap(title, command, **environment):
 def run_user(build, tested):
     for program in sorted(ROOT.glob("tests/unit/test_*.c")):
         run_tap(program.stem, [tested / "tests/unit" / program.stem])
-    os.environ.update(PAGETRAIL=str(tested / "pagetrail"), WORKLOAD=str(build / "workload"), BUILD=str(build))
     with tempfile.TemporaryDirectory(dir=build) as scratch:
         doctor = subprocess.run([tested / "pagetrail", "doctor"], capture_output=True, text=True)
         if doctor.returncode and (os.geteuid() or not os.environ.get("CI")):
@@ -58,8 +57,12 @@ def run_user(build, tested):
             for name in ("test_capture", "test_clearing", "test_budget", "test_sharing", "test_pause"):
                 backend = "kmod" if "kmod: works" in doctor.stdout else "bpf"
                 run_tap(f"live: {name}", [tested / "tests/live" / name], BACKEND=backend, SCRATCH=scratch)
-    print("== command line", flush=True)
-    suite = unittest.defaultTestLoader.discover(str(ROOT / "tests/cli"))
+    run_python("command line", "tests/cli")
+
+
+def run_python(title, directory):
+    print(f"== {title}", flush=True)
+    suite = unittest.TestLoader().discover(str(ROOT / directory))
     result = unittest.TextTestRunner(stream=sys.stdout, verbosity=2).run(suite)
     failed = {getattr(test, "test_case", test).id() for test, _ in result.failures + result.errors}
     totals.update(
@@ -82,6 +85,12 @@ def run_offload_guest(build):
 
 def main(build, tested, *suites):
     build, tested = Path(build).resolve(), Path(tested).resolve()
+    os.environ.update(PAGETRAIL=str(tested / "pagetrail"), WORKLOAD=str(build / "workload"), BUILD=str(build))
+    if "fleet" in suites:
+        sys.path.append(str(ROOT / "tests/cli"))
+        run_python("packages, Prometheus and the container", "tests/fleet")
+    if "vm-systemd" in suites:
+        run_tap("guest: systemd", [ROOT / "tools/vm/boot-systemd.sh", build, ROOT / "tests/vm/systemd.sh"])
     if "user" in suites:
         run_user(build, tested)
     if "vm" in suites:

@@ -1,7 +1,8 @@
 # Tests, linters and benchmarks. SANITIZE=1 runs the user-space tests under ASan and UBSan.
 
 .PHONY: test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen test-vm-offload \
-	test-programs guest-programs lint format fuzz fuzzers bench bench-vm bench-long bench-programs
+	test-vm-systemd test-fleet test-programs guest-programs lint format fuzz fuzzers \
+	bench bench-vm bench-long bench-programs
 
 JOBS := -j$(shell nproc)
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -48,6 +49,19 @@ test test-user test-vm test-vm-arm64 test-vm-idle test-vm-xen test-vm-offload:
 	@$(MAKE) -s $(JOBS) guest-programs
 	@$(MAKE) -s $(JOBS) test-programs BUILD=$(TESTED) $(if $(SANITIZE),CFLAGS='-O1 -g $(SANITIZERS)')
 	@$(PYTHON) tests/run.py $(BUILD) $(TESTED) $(SUITES)
+
+# These two test the packages, and what is shipped with them.
+test-fleet:
+	@tools/need.sh build test fleet
+	@$(MAKE) -s $(JOBS) all $(BUILD)/workload
+	@$(MAKE) -s image
+	@$(PYTHON) tests/run.py $(BUILD) $(BUILD) fleet
+
+test-vm-systemd:
+	@tools/need.sh build vm vm-systemd
+	@$(MAKE) -s $(JOBS) $(BUILD)/workload
+	@$(MAKE) -s deb
+	@$(PYTHON) tests/run.py $(BUILD) $(BUILD) vm-systemd
 
 # Limits and buffers are made small, so that short inputs reach their ends. Under ASan a large
 # buffer also costs a mapping of its own, which takes far longer than the parsing.

@@ -25,7 +25,7 @@ clang-format --dry-run --Werror "${formatted[@]}"
 pyflakes3 "${python[@]}"
 /usr/bin/mypy --strict --cache-dir /dev/null --no-error-summary tools/bench
 tsc --project user/report/page
-files '*.sh' '*.bash' run | xargs shellcheck
+files '*.sh' '*.bash' run | xargs shellcheck debian/pagetrail.p*
 {
 	files '*.c' | grep -v -e ^kmod -e ^bpf | xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "$@"
 	clang-tidy --quiet bpf/*.c -- -target bpf -idirafter "/usr/include/$(gcc -print-multiarch)"

@@ -6,6 +6,7 @@ import functools
 import json
 import os
 import random
+import re
 import socket
 import subprocess
 import tempfile
@@ -141,6 +142,38 @@ class Case(unittest.TestCase):
             self.skipTest("this kernel cannot run that workload")
         process.first_page = int(line)
         return process
+
+    def make_cgroup(self):
+        """Returns a new cgroup, which the end of the test removes with all that is below it."""
+        mounts = [line.split() for line in Path("/proc/mounts").read_text().splitlines()]
+        roots = [Path(mount[1]) for mount in mounts if mount[2] == "cgroup2" and "rw" in mount[3].split(",")]
+        if not roots or os.geteuid():
+            self.skipTest("no cgroup2 file system is writable")
+        group = roots[0] / f"pagetrail-test-{os.getpid()}"
+        group.mkdir()
+        self.addCleanup(lambda: [self.remove_cgroup(Path(each[0])) for each in os.walk(group, topdown=False)])
+        return group
+
+    def remove_cgroup(self, group):
+        self.wait_for(lambda: "populated 0" in (group / "cgroup.events").read_text())
+        group.rmdir()
+
+    def start_service(self, group, *settings):
+        """Starts the workload in a cgroup, which it makes if need be."""
+        group.mkdir(parents=True, exist_ok=True)
+        script = 'echo $$ > "$0/cgroup.procs" && exec "$@"'
+        process = self.start("sh", "-c", script, group, WORKLOAD, *settings)
+        process.first_page = int(process.stdout.readline())
+        return process
+
+    def metrics(self, name):
+        """Maps each metric's name to a list of its labels and values; empty until the file is there."""
+        path, found = self.directory / name, collections.defaultdict(list)
+        for metric, labels, value in re.findall(
+            r"^pagetrail_(\w+)\{(.*)\} (\S+)$", path.read_text() if path.exists() else "", re.M
+        ):
+            found[metric].append((dict(re.findall(r'(\w+)="((?:\\.|[^"])*)"', labels)), float(value)))
+        return found
 
     def start_recorder(self, *arguments):
         recorder = self.start(PAGETRAIL, "record", *arguments)

@@ -1,7 +1,9 @@
+import fcntl
 import random
+import re
 import time
 
-from support import Case, needs_backend, needs_root, process_state
+from support import PAGETRAIL, Case, needs_backend, needs_root, process_state
 
 
 @needs_backend
@@ -69,6 +71,33 @@ class Durability(Case):
         self.assertTrue(info["truncated"] and info["snapshots"] > 0)
         self.assertIsNone(target.poll())
 
+    @needs_root
+    def test_retention_makes_room_on_a_full_disk(self):
+        (self.directory / "small").mkdir()
+        record = f"$P record -p {self.start_workload('loop').pid} -i 2ms --rotate-time 30ms -o small/trace"
+        # Without a limit the disk fills. With one, even one that is too large for the disk, it goes on.
+        script = f"""mount -t tmpfs -o size=256k none small && ! {record} -d 5m 2> first && ls small/trace > full &&
+            {record} -d 4s --retain-size 1GiB && cp -r small/trace ."""
+        self.call("-c", script, program="sh", prefix=["unshare", "-m"], P=str(PAGETRAIL))
+        self.assertIn(b"No space left", self.read("first"))
+        self.assertGreater(self.segments("trace")[-1].name, self.read("full").decode().split()[-1])
+        self.assertEqual(self.json("info", "trace")["lost_frames"], 0)
+
+    def test_the_metrics_go_on_while_the_output_is_blocked(self):
+        target = self.start_workload("random", "pages=16384", "count=1000000000", "rate=2000000")
+        target.stdin.write(b"\n")
+        target.stdin.flush()
+        recorder = self.start_recorder("-p", target.pid, "-i", "2ms", "-o", "-", "--metrics", "m.prom")
+        fcntl.fcntl(recorder.stdout, fcntl.F_SETPIPE_SZ, 4096)
+
+        def figure(name):
+            return self.metrics("m.prom")[name][0][1]
+
+        self.wait_for(lambda: figure("backlog_bytes") > 100000)
+        written, updated = figure("written_bytes_total"), figure("last_update_timestamp_seconds")
+        self.wait_for(lambda: figure("last_update_timestamp_seconds") > updated)
+        self.assertEqual(figure("written_bytes_total"), written)
+
     def test_a_closed_pipe_ends_the_recording(self):
         recorder = self.start_recorder("-p", self.start_workload("loop").pid, "-o", "-")
         recorder.stdout.close()
@@ -104,6 +133,31 @@ class Durability(Case):
             self.segments("sad")[0].unlink()
             self.segments("full")[0].unlink()
         self.assertIn("deleted", self.call("info", "sad").stderr)
+
+    def test_sad_auto_follows_a_workload_that_grows(self):
+        def record(output, *flags):
+            target = self.start_workload("phases", "pages=4096", "hot=1000", "ms=100")
+            recorder = self.start_recorder(
+                "-p", target.pid, "-i", "50ms", "--sad", "auto", "-o", output, *flags
+            )
+            time.sleep(1)
+            target.stdin.write(b"\n")
+            target.stdin.flush()
+            time.sleep(4)
+            return self.stop(recorder)
+
+        messages = record("sad/", "--full", "full/")
+        exact_from = self.json("info", "sad")["lru_exact_from"]
+        self.assertTrue(2000 <= exact_from < 4000, exact_from)
+        self.assertIn(f"K={exact_from} ", messages)
+        sizes = f"{exact_from},{exact_from + 300}"
+        self.assertEqual(self.faults("sad", "lru,opt", sizes), self.faults("full", "lru,opt", sizes))
+        dropped = 1 - self.json("info", "sad")["references"] / self.json("info", "full")["references"]
+        self.assertGreater(dropped, 0.7)
+        self.assertAlmostEqual(
+            float(re.search(r"SAD dropped ([\d.]+)%", messages)[1]), 100 * dropped, delta=1
+        )
+        self.assertRegex(record("file"), r"(?s)SAD saved little.*outgrew")
 
     def test_a_directory_is_its_segments_in_order_and_seeks(self):
         self.call(

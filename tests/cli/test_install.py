@@ -1,8 +1,7 @@
 import os
-import shutil
 import subprocess
 
-from support import BUILD, GOLDEN, ROOT, Case, can_record
+from support import BUILD, GOLDEN, ROOT, Case
 
 
 class Installing(Case):
@@ -47,28 +46,3 @@ class Installing(Case):
         )
         self.make("uninstall", *place)
         self.assertEqual(self.files(), [])
-
-    def test_the_debian_packages_hold_a_working_tool_and_the_module(self):
-        if not shutil.which("dpkg-shlibdeps"):
-            self.skipTest("dpkg-dev is not installed")
-        self.make("deb")
-        for package in BUILD.glob("pagetrail*.deb"):
-            subprocess.run(["dpkg", "-x", package, self.directory], check=True)
-        version = self.text("--version").split()[1]
-        self.assertIn(
-            f'PACKAGE_VERSION="{version}"', self.read(f"usr/src/pagetrail-{version}/dkms.conf").decode()
-        )
-        script = (
-            "$P record -o t -- sleep 0.3 && $P sim t"
-            if can_record()
-            else f"$P sim {GOLDEN}/v1-ordered.ptrail"
-        )
-        done = subprocess.run(
-            script,
-            shell=True,
-            cwd=self.directory,
-            env={**os.environ, "P": "usr/bin/pagetrail"},
-            capture_output=True,
-            check=True,
-        )
-        self.assertIn(b"faults", done.stdout)

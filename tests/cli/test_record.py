@@ -227,9 +227,8 @@ class Recording(Case):
             "m.prom",
         )
         lines = [line for line in self.read("m.prom").decode().splitlines() if not line.startswith("#")]
-        values = dict(
-            re.fullmatch(r'pagetrail_(\w+)\{output="a\\"b"\} (\S+)', line).groups() for line in lines
-        )
+        form = r'pagetrail_(\w+)\{output="a\\"b"(?:,(?:window|le|swap)="[^"]+")?\} (\S+)'
+        values = dict(re.fullmatch(form, line).groups() for line in lines)
         self.assertAlmostEqual(float(values["working_set_bytes"]) / 4096, 1000, delta=30)
         self.assertEqual(int(values["written_bytes_total"]), len(self.read('a"b')))
         self.assertLessEqual({"resident_bytes", "harvest_seconds", "late_intervals_total"}, set(values))

@@ -1,4 +1,3 @@
-import os
 import re
 import shutil
 import subprocess
@@ -72,13 +71,7 @@ class Services(Case):
 
     @needs_root
     def test_a_cgroup_is_followed_across_a_restart(self):
-        mounts = [line.split() for line in Path("/proc/mounts").read_text().splitlines()]
-        roots = [Path(mount[1]) for mount in mounts if mount[2] == "cgroup2" and "rw" in mount[3].split(",")]
-        if not roots:
-            self.skipTest("no cgroup2 file system is writable")
-        group = roots[0] / f"pagetrail-test-{os.getpid()}"
-        group.mkdir()
-        self.addCleanup(lambda: group.exists() and group.rmdir())
+        group = self.make_cgroup()
         recorder = self.start_recorder("--cgroup", group, "-i", "50ms", "-o", "trace")
         pids = set()
         for _ in range(2):

@@ -40,6 +40,8 @@ static void *exec_again(void *unused)
 {
 	char counter[512];
 
+	/* The setting is the thread's, and only this thread outlives the exec. */
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	usleep(10000);
 	snprintf(counter, sizeof(counter), "counter=%s", setting("counter", ""));
 	execl("/proc/thread-self/exe", "workload", "awkward", "pages=1", "quiet=1", "again=1",

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/param.h>
+#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -29,6 +30,9 @@ start_with(const char *prefix, const char *format, va_list arguments)
 	assert_true(pipe2(out, O_CLOEXEC) == 0);
 	child->pid = fork();
 	if (child->pid == 0) {
+		/* A group of its own lets the teardown reach whatever it has started. */
+		setpgid(0, 0);
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
 		dup2(in[0], STDIN_FILENO);
 		dup2(out[1], STDOUT_FILENO);
 		dup2(out[1], STDERR_FILENO);
@@ -36,6 +40,7 @@ start_with(const char *prefix, const char *format, va_list arguments)
 		_exit(127);
 	}
 	assert_true(child->pid > 0);
+	setpgid(child->pid, 0);
 	close(in[0]);
 	close(out[1]);
 	child->in = fdopen(in[1], "w");
@@ -267,7 +272,7 @@ int stop_children(void **state)
 {
 	for (struct child *child = children; child < children + CHILDREN_MAX; child++) {
 		if (child->pid) {
-			kill(child->pid, SIGKILL);
+			kill(-child->pid, SIGKILL);
 			reap(child);
 		}
 	}

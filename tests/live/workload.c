@@ -4,6 +4,7 @@
  *
  *   loop      writes `hot` pages, `stride` apart, for ever
  *   count     as loop, and counts its rounds of 512 pages in the file `counter`
+ *   doze      as loop, but it sleeps for `ms` after each round
  *   once      after a line of input, touches each page once, `rate` a second
  *   visit     after a line of input, maps the pages anew, touches them, and unmaps them after `ms`
  *   phases    loops over `hot` pages for `ms`, then over the next 2 * `hot`, for ever
@@ -310,6 +311,13 @@ static int run_visit(void)
 	return usleep(number("ms", 1000) * 1000 / 2);
 }
 
+static int run_doze(void)
+{
+	for (;; usleep(number("ms", 1000) * 1000))
+		touch(0, hot, 1);
+	return 0;
+}
+
 static int run_phases(void)
 {
 	double end;
@@ -413,7 +421,8 @@ int main(int argc, char **argv)
 		      { "family", run_family },	    { "cycle", run_cycle },
 		      { "random", run_random },	    { "shuffle", run_shuffle },
 		      { "protect", run_protect },   { "awkward", run_awkward },
-		      { "ageing", run_ageing } };
+		      { "ageing", run_ageing },
+		      { "doze", run_doze } };
 
 	arguments = argv;
 	pages = number("pages", 4096);

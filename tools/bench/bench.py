@@ -13,6 +13,7 @@ from pathlib import Path
 
 import accuracy
 import capture
+import fleet
 import memory
 import overhead
 import report
@@ -58,7 +59,10 @@ GROUPS: dict[str, dict[str, Callable[[Bench], None]]] = {
         "snapshot-error": accuracy.snapshots,
         "reducer-error": accuracy.reducers,
         "model-error": accuracy.models,
-        "soak": capture.soak,
+        "services": fleet.many_services,
+        "top": fleet.top,
+        "sad-phases": fleet.sad_phases,
+        "soak": fleet.soak,
     },
 }
 

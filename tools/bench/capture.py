@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import services
-from common import GIB_PAGES, Bench, Process, Word, cpu_seconds, redis, row, started, status_mib, table
+from common import GIB_PAGES, Bench, Process, Word, cpu_seconds, row, started, status_mib, table
 
 
 def clear_refs_and_smaps(pid: int, flush: bool) -> float:
@@ -130,37 +130,3 @@ def against_baseline(bench: Bench) -> None:
             ]
         cpu, size, old_cpu, old_size = (statistics.median(turn[i] for turn in turns) for i in range(4))
         row(name, f"{1000 * cpu:.1f} ms", f"{cpu / old_cpu:.2f}", f"{size:,.0f} B", f"{size / old_size:.2f}")
-
-
-def soak(bench: Bench) -> None:
-    table(
-        "Soak: redis under load, 20 ms interval, SAD, rotation",
-        "Minute",
-        "Resident",
-        "Descriptors",
-        "On disk",
-    )
-    directory = bench.scratch / "soak"
-    flags: list[Word] = [
-        "-i",
-        "20ms",
-        "--sad",
-        "auto",
-        "--checkpoint",
-        "10s",
-        "--rotate-time",
-        "30s",
-        "--retain-size",
-        "32MiB",
-    ]
-    with redis(50000) as (server, load), started(*load, "-t", "get,set", "-n", 10**9, "-c", 2):
-        with bench.recorder(server.pid, "-o", directory, *flags) as recorder:
-            for minute in range(3, 22, 3):
-                time.sleep(180)
-                descriptors = len(list(Path(f"/proc/{recorder.pid}/fd").iterdir()))
-                size = sum(path.stat().st_size for path in directory.iterdir()) / 2**20
-                row(minute, f"{status_mib(recorder.pid, 'VmRSS'):.1f} MiB", descriptors, f"{size:.1f} MiB")
-    info = bench.json("info", directory)
-    print(
-        f"\nWhat was retained reads whole: {info['snapshots']:,} snapshots, truncated: {info['truncated']}."
-    )

@@ -8,6 +8,7 @@ _pagetrail() {
 	case ${COMP_WORDS[COMP_CWORD - 1]} in
 	--backend) choices='auto kmod bpf' ;;
 	--clear) choices='auto idle cold refs' ;;
+	--by) choices='service process mapping' ;;
 	--sample) choices='auto' ;;
 	--order) choices='stride random linear' ;;
 	--kind) choices='lru-stack a0 irm wf' ;;

@@ -1,6 +1,6 @@
 # Installing, and Debian packages.
 
-.PHONY: install uninstall deb
+.PHONY: install uninstall deb image
 
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
@@ -15,6 +15,10 @@ INSTALLED := \
 	tools/package/pagetrail.pc:$(LIBDIR)/pkgconfig/pagetrail.pc \
 	tools/package/completion.bash:$(PREFIX)/share/bash-completion/completions/pagetrail \
 	tools/package/pagetrail@.service:$(UNITDIR)/pagetrail@.service \
+	tools/package/pagetrail.service:$(UNITDIR)/pagetrail.service \
+	tools/package/hardening.conf:$(UNITDIR)/pagetrail.service.d/10-hardening.conf \
+	tools/package/hardening.conf:$(UNITDIR)/pagetrail@.service.d/10-hardening.conf \
+	tools/fleet/rules.yml:$(PREFIX)/share/pagetrail/rules.yml \
 	$(foreach page,$(wildcard docs/*.md),$(page):$(PREFIX)/share/doc/pagetrail/$(notdir $(page)))
 
 $(BUILD)/pagetrail.1: $(BUILD)/pagetrail tools/package/manual.sh
@@ -31,8 +35,20 @@ install: all lib $(BUILD)/pagetrail.1
 
 uninstall:
 	rm -f $(foreach pair,$(INSTALLED) :$(LIBDIR)/libpagetrail.so,"$(DESTDIR)$(lastword $(subst :, ,$(pair)))")
-	-rmdir "$(DESTDIR)$(PREFIX)/share/doc/pagetrail"
+	-rmdir $(foreach directory,$(PREFIX)/share/doc/pagetrail $(PREFIX)/share/pagetrail \
+		$(UNITDIR)/pagetrail.service.d $(UNITDIR)/pagetrail@.service.d,"$(DESTDIR)$(directory)")
+
+# dpkg-buildpackage works in the tree and writes beside it, so it gets a copy.
+SOURCES := Makefile README.md bpf debian docs examples kmod tests tools user
 
 deb:
 	@tools/need.sh build deb
-	@MAKE='$(MAKE)' tools/package/deb.sh $(BUILD) $(VERSION)
+	@rm -rf $(BUILD)/deb $(BUILD)/*pagetrail*.deb && mkdir -p $(BUILD)/deb/source
+	@cp -a $(SOURCES) $(BUILD)/deb/source
+	@cd $(BUILD)/deb/source && env -u MAKEFLAGS -u MAKELEVEL -u BUILD -u CFLAGS \
+		dpkg-buildpackage --build=binary --no-sign --no-pre-clean > ../log 2>&1 || { cat ../log; false; }
+	@cp $(BUILD)/deb/*.deb $(BUILD) && rm -f $(BUILD)/*-dbgsym_*.deb && ls $(BUILD)/*.deb
+
+image: deb
+	@tools/need.sh image
+	@tools/package/image.sh $(BUILD) $(VERSION)

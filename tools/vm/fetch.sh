@@ -33,7 +33,7 @@ dependency() {
 echo "Fetching Debian's $series for $arch" >&2
 if [[ $series == libraries ]]; then
 	apt_for "$arch" apt-get download busybox-static libbpf{1,-dev} libelf{1,-dev} libzstd{1,-dev} zlib1g{,-dev} \
-		libbz2-{1.0,dev} liblzma{5,-dev} libjansson{4,-dev} libcmocka{0,-dev}
+		libbz2-{1.0,dev} liblzma{5,-dev} libjansson{4,-dev} libcmocka{0,-dev} lib{ncurses,ncursesw,tinfo}6 libncurses-dev
 else
 	flavour=cloud-$arch
 	[[ $series != 6.12 ]] || flavour=$series-$flavour

@@ -52,7 +52,7 @@ void advise_on_long_baseline(const struct recording *recording)
 	double time = cost / recording->meter.budget.rate, left = share_left_by_sample(recording);
 	char remedy[96] = "a higher --max-overhead is quicker";
 
-	if (time < 4.0 * SECOND)
+	if (time < 4.0 * SECOND || recording->name)
 		return;
 	if (left < 1)
 		snprintf(remedy, sizeof(remedy), "with --sample auto it would be about %s",
@@ -70,7 +70,7 @@ void advise_on_sparse_recording(const struct recording *recording,
 	double cost = totals->snapshots > 2 ? spent / (double)totals->snapshots
 					    : snapshot_cost_ns(recording);
 	double needed = (SNAPSHOTS_ENOUGH + 1) * MAX(cost, (double)recording->round.wanted_ns);
-	char *advice = recording->result->advice, higher[48] = "";
+	char *advice = recording->recorder->result->advice, higher[48] = "";
 
 	if (recording->options->command && recording->options->sample != SAMPLE_AUTO)
 		advise_on_small_sample(recording->roster.rule.one_in,
@@ -82,7 +82,7 @@ void advise_on_sparse_recording(const struct recording *recording,
 	if (needed <= length)
 		snprintf(higher, sizeof(higher), " or --max-overhead %g",
 			 round_up(100 * needed / length));
-	snprintf(advice, sizeof(recording->result->advice),
+	snprintf(advice, ERROR_MAX,
 		 "the budget of %g%% left only %" PRIu64
 		 " snapshot%s, as one costs about %s%s; for %d, try "
 		 "%s%s%s%s",

@@ -67,6 +67,13 @@ static void count_resident(const struct observations *observations, struct captu
 	capture->batch.snapshot.resident = MAX(live, largest);
 }
 
+/* The mappings of other recordings' targets are not searched, so any change may have made one. */
+static bool may_have_new_aliases(const struct roster *roster, const struct observation *observation)
+{
+	return roster->has_neighbours ? observation->space != observation->listed
+				      : has_new_aliases(observation, &roster->observations);
+}
+
 /* A bit that a round takes from behind another's cursor is missed in the snapshot after, too. */
 static uint32_t alias_flag(struct roster *roster)
 {
@@ -76,7 +83,7 @@ static uint32_t alias_flag(struct roster *roster)
 		return 0;
 	vec_for_each(each, &roster->observations)
 		has_unseen = has_unseen || (*each)->has_unseen_aliases ||
-			     ((*each)->has_news && has_new_aliases(*each, &roster->observations));
+			     ((*each)->has_news && may_have_new_aliases(roster, *each));
 	roster->had_unseen_aliases = has_unseen;
 	return has_unseen || had_unseen ? PAGETRAIL_UNSEEN_ALIASES : 0;
 }

@@ -14,9 +14,8 @@
 #define DAMON_REST_MAX (10 * SECOND)
 
 /* The first two count the reclaim of cgroups too, and the third the aging of the active lists. */
-static bool has_reclaimed(struct clearer_watch *watch)
+static void read_reclaim(struct clearer_watch *watch)
 {
-	uint64_t before = watch->scanned;
 	struct text text = { 0 };
 
 	if (read_text(AT_FDCWD, "/proc/vmstat", &text) == 0)
@@ -24,23 +23,25 @@ static bool has_reclaimed(struct clearer_watch *watch)
 				 find_counter(&text, "pgscan_file ") +
 				 find_counter(&text, "pgrefill ");
 	free(text.v);
-	return before && watch->scanned != before;
 }
 
-uint32_t clearers_since_last(struct clearer_watch *watch, bool is_last)
+uint32_t clearers_since_last(struct clearer_watch *watch, uint64_t *seen, bool is_last)
 {
 	uint64_t start = now_ns();
-	uint32_t flags = 0;
+	bool has_reclaimed;
 
 	if (start >= watch->reclaim_due_ns || is_last) {
-		flags = has_reclaimed(watch) ? PAGETRAIL_BESIDE_RECLAIM : 0;
+		read_reclaim(watch);
 		watch->reclaim_due_ns =
 			start + MIN(RECLAIM_REST * (now_ns() - start), RECLAIM_REST_MAX);
 	}
+	has_reclaimed = *seen && *seen != watch->scanned;
+	*seen = watch->scanned;
 	start = now_ns();
 	if (start >= watch->damon_due_ns || is_last) {
 		watch->runs_damon = kernel_runs_damon();
 		watch->damon_due_ns = start + MIN(DAMON_REST * (now_ns() - start), DAMON_REST_MAX);
 	}
-	return flags | (watch->runs_damon ? PAGETRAIL_BESIDE_DAMON : 0);
+	return (has_reclaimed ? PAGETRAIL_BESIDE_RECLAIM : 0) |
+	       (watch->runs_damon ? PAGETRAIL_BESIDE_DAMON : 0);
 }

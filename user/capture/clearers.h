@@ -11,7 +11,10 @@ struct clearer_watch {
 	bool runs_damon;
 };
 
-/* Returns snapshot flags. It rests between readings, so a flag can come some snapshots late. */
-uint32_t clearers_since_last(struct clearer_watch *watch, bool is_last);
+/*
+ * Returns snapshot flags. It rests between readings, so a flag can come some snapshots late.
+ * `seen` is the caller's note of how far reclaim had come, which starts at 0.
+ */
+uint32_t clearers_since_last(struct clearer_watch *watch, uint64_t *seen, bool is_last);
 
 #endif

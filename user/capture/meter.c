@@ -12,43 +12,62 @@
 #define TRIALS_OF_TIME 0.001
 #define TRIAL_PERIOD_MIN (250 * MILLISECOND)
 
-void meter_start(struct meter *meter, struct prices *prices, double limit)
+void process_meter_start(struct process_meter *process, struct prices *prices)
 {
-	*meter = (struct meter){ .prices = prices,
-				 .since_ns = now_ns(),
-				 .process_cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID) };
+	process->prices = prices;
+	process_meter_take(process);
+}
+
+void process_meter_share_budget(struct process_meter *process, double limit)
+{
+	process->budget = (struct budget){ limit * LIMIT_USED, now_ns() };
+}
+
+void process_meter_check_prices(struct process_meter *process, double rate)
+{
+	double share = rate > 0 ? MIN(rate * TRIALS_OF_BUDGET, TRIALS_OF_TIME) : TRIALS_OF_TIME;
+	uint64_t start = now_ns(), cpu;
+
+	if (start < process->trial_due_ns)
+		return;
+	cpu = clock_ns(CLOCK_THREAD_CPUTIME_ID);
+	prices_retry_bit(process->prices, &process->trials);
+	cpu = clock_ns(CLOCK_THREAD_CPUTIME_ID) - cpu;
+	process->trial_due_ns = start + MAX((uint64_t)((double)cpu / share), TRIAL_PERIOD_MIN);
+}
+
+uint64_t process_meter_take(struct process_meter *process)
+{
+	uint64_t used = subtract_or_zero(clock_ns(CLOCK_PROCESS_CPUTIME_ID), process->cpu_ns);
+
+	process->cpu_ns += used;
+	return used;
+}
+
+void process_meter_free(struct process_meter *process)
+{
+	bit_trials_free(&process->trials);
+}
+
+void meter_start(struct meter *meter, struct process_meter *process, double limit)
+{
+	*meter = (struct meter){ .process = process,
+				 .prices = process->prices,
+				 .since_ns = now_ns() };
 	meter_set_limit(meter, limit);
 }
 
 void meter_set_limit(struct meter *meter, double limit)
 {
-	meter->budget = (struct budget){ limit * LIMIT_USED, now_ns() };
-}
-
-void meter_free(struct meter *meter)
-{
-	bit_trials_free(&meter->trials);
-}
-
-void meter_check_prices(struct meter *meter)
-{
-	double rate = meter->budget.rate;
-	double share = rate > 0 ? MIN(rate * TRIALS_OF_BUDGET, TRIALS_OF_TIME) : TRIALS_OF_TIME;
-	uint64_t start = now_ns(), cpu;
-
-	if (start < meter->trial_due_ns)
-		return;
-	cpu = clock_ns(CLOCK_THREAD_CPUTIME_ID);
-	prices_retry_bit(meter->prices, &meter->trials);
-	cpu = clock_ns(CLOCK_THREAD_CPUTIME_ID) - cpu;
-	meter->trial_due_ns = start + MAX((uint64_t)((double)cpu / share), TRIAL_PERIOD_MIN);
+	meter->budget = (struct budget){ .rate = limit * LIMIT_USED,
+					 .paid_until_ns = now_ns(),
+					 .shared = &meter->process->budget };
 }
 
 uint64_t meter_count_recorder(struct meter *meter)
 {
-	uint64_t used = subtract_or_zero(clock_ns(CLOCK_PROCESS_CPUTIME_ID), meter->process_cpu_ns);
+	uint64_t used = process_meter_take(meter->process);
 
-	meter->process_cpu_ns += used;
 	meter_count_helper(meter, used);
 	return used;
 }

@@ -29,7 +29,7 @@ static struct trace_header new_header(const struct recording *recording)
 	header.interval_ns = recording->options->backend.interval_ns;
 	header.start_unix_ns = clock_ns(CLOCK_REALTIME);
 	snprintf(header.recording, sizeof(header.recording), "%016" PRIx64,
-		 mix64(header.start_unix_ns) ^ mix64(getpid()));
+		 mix64(header.start_unix_ns) ^ mix64(getpid() + (recording->id << 32)));
 	return header;
 }
 
@@ -56,8 +56,7 @@ static int check_sample(const struct record_options *options, const struct shelf
 static int open_output(struct recording *recording, const struct archive_options *options,
 		       struct trace_header *header)
 {
-	struct archive *archive =
-		&recording->collector.archives[recording->collector.archive_count++];
+	struct archive *archive = &recording->store.archives[recording->store.archive_count++];
 	const struct trace_header *end = &archive->header;
 
 	TRY(archive_open(archive, options, header));
@@ -80,36 +79,31 @@ int outputs_open(struct recording *recording)
 {
 	const struct record_options *options = recording->options;
 	struct trace_header header = new_header(recording);
-	struct archive_options full = options->output;
+	struct archive_options full = recording->output;
 
 	recording->opened_ns = now_ns();
-	TRY(open_output(recording, &options->output, &header));
+	if (recording->output.path)
+		TRY(open_output(recording, &recording->output, &header));
 	full.path = options->full_path;
 	full.sad = 0;
-	if (full.path)
-		TRY(open_output(recording, &full, &header));
-	recording->collector.metrics_path = options->metrics_path;
-	return options->metrics_path ? metrics_write(options->metrics_path, options->output.path,
-						     &recording->result->progress)
-				     : 0;
+	return full.path ? open_output(recording, &full, &header) : 0;
 }
 
 int outputs_begin(struct recording *recording)
 {
-	struct collector *collector = &recording->collector;
+	struct store *store = &recording->store;
 	uint64_t waited = now_ns() - recording->opened_ns;
 	bool continues = recording->next_flags & PAGETRAIL_GAP;
 
 	recording->base_ns += continues ? waited : 0;
-	for (size_t i = 0; i < collector->archive_count; i++) {
-		struct trace_header *header = &collector->archives[i].header;
+	for (size_t i = 0; i < store->archive_count; i++) {
+		struct trace_header *header = &store->archives[i].header;
 
 		header->start_unix_ns += continues ? 0 : waited;
 		header->sample = recording->roster.rule.one_in;
 		header->sample_varies = recording->sample_may_thin;
 		header->budget_ppm = llround(recording->max_overhead * 1e6);
 	}
-	collector->progress.latest.sample = recording->roster.rule.one_in;
 	recording->origin_ns = recording->opened_ns + waited;
-	return collector_start(collector);
+	return collector_begin(&recording->recorder->collector, store);
 }

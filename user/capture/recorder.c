@@ -1,7 +1,8 @@
 #include "base/clock.h"
 #include "capture/kernel.h"
-#include "capture/recording.h"
+#include "capture/services.h"
 
+#include <sys/epoll.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
@@ -26,9 +27,10 @@ static int find_targets(struct recording *recording)
 {
 	const struct record_options *options = recording->options;
 
-	allow_many_descriptors();
 	if (options->cgroup)
 		TRY(cgroup_resolve(options->cgroup, &recording->cgroup));
+	else if (options->service)
+		TRY(cgroup_of_service(options->service, &recording->cgroup));
 	recording->roster.cgroup = recording->cgroup;
 	vec_for_each(pid, &options->pids)
 		TRY(roster_add(&recording->roster, (pid_t)*pid, true));
@@ -38,7 +40,7 @@ static int find_targets(struct recording *recording)
 static int launch(struct recording *recording)
 {
 	const struct record_options *options = recording->options;
-	struct command *command = &recording->result->command;
+	struct command *command = &recording->recorder->result->command;
 	bool streams = !strcmp(options->output.path, "-") ||
 		       (options->full_path && !strcmp(options->full_path, "-"));
 	int error;
@@ -47,7 +49,7 @@ static int launch(struct recording *recording)
 	recording->roster.adopts_orphans =
 		!options->no_children && prctl(PR_SET_CHILD_SUBREAPER, 1) == 0;
 	signal(SIGCHLD, SIG_DFL);
-	TRY(command_start(command, options->command, &recording->original_mask, streams));
+	TRY(command_start(command, options->command, &recording->recorder->original_mask, streams));
 	allow_many_descriptors();
 	error = roster_add(&recording->roster, command->pid, false);
 	return error == -ESRCH ? 0 : error;
@@ -55,59 +57,113 @@ static int launch(struct recording *recording)
 
 static void abandon(void *context)
 {
-	struct recording *recording = context;
+	struct recorder *recorder = context;
+	const struct command *command = &recorder->result->command;
 
-	collector_drain(&recording->collector, now_ns() + SIGNAL_GRACE);
-	if (recording->options->terminate && recording->result->command.pid &&
-	    !recording->result->command.has_ended)
-		kill(recording->result->command.pid, SIGTERM);
-	recording->options->on_stuck();
+	collector_drain(&recorder->collector, now_ns() + SIGNAL_GRACE);
+	if (recorder->options->terminate && command->pid && !command->has_ended)
+		kill(command->pid, SIGTERM);
+	recorder->options->on_stuck();
 }
 
-static int start_watchdog(struct recording *recording)
+static int prepare(struct recorder *recorder)
 {
-	uint64_t duration = recording->options->duration_ns;
+	const struct record_options *options = recorder->options;
 
-	recording->watchdog =
-		(struct watchdog){ recording->signal_fd, duration ? now_ns() + duration : 0,
-				   abandon, recording };
-	return watchdog_start(&recording->watchdog);
+	TRY(kernel_check_proc());
+	TRY(catch_signals(recorder));
+	/* A command must not inherit the higher limit. */
+	if (!options->command)
+		allow_many_descriptors();
+	recorder->exits_fd = epoll_create1(EPOLL_CLOEXEC);
+	if (recorder->exits_fd < 0)
+		return fail_errno("cannot watch for exits");
+	recorder->collector.metrics_path = options->metrics_path;
+	recorder->collector.output = options->output.path;
+	recorder->collector.max_overhead = options->max_overhead;
+	recorder->watchdog =
+		(struct watchdog){ recorder->signal_fd,
+				   options->duration_ns ? now_ns() + options->duration_ns : 0,
+				   abandon, recorder };
+	return watchdog_start(&recorder->watchdog);
+}
+
+int recorder_open_backend(struct recorder *recorder)
+{
+	TRY(backend_open(&recorder->options->backend, &recorder->backend));
+	process_meter_start(&recorder->meter, &recorder->backend->prices);
+	return 0;
+}
+
+int recorder_start_threads(struct recorder *recorder)
+{
+	const struct record_watcher *watcher = recorder->options->watcher;
+
+	TRY(collector_start(&recorder->collector));
+	if (watcher)
+		TRY(watcher->on_ready(watcher->context));
+	/* The cost of opening the outputs is not that of any snapshot. */
+	process_meter_take(&recorder->meter);
+	return 0;
+}
+
+/* A daemon can become our child just as the last process that we know of exits. */
+static int has_targets(struct roster *roster)
+{
+	if (!roster_is_live(roster) && roster->adopts_orphans) {
+		roster->quiet_rounds = 0;
+		TRY(roster_discover(roster));
+	}
+	return roster_is_live(roster);
+}
+
+static int run_to_end(struct recording *recording)
+{
+	struct recorder *recorder = recording->recorder;
+	int is_live = true;
+
+	TRY(course_start(recording));
+	while (!recorder->was_signalled && now_ns() < recording->course.end_ns) {
+		TRY(is_live = has_targets(&recording->roster));
+		if (!is_live)
+			break;
+		if (now_ns() >= recording->wake_ns)
+			TRY(course_advance(recording));
+		TRY(wait_for_events(recorder, MIN(recording->wake_ns, recording->course.end_ns)));
+		/* The only news of a store that is still open is its failure. */
+		if (recorder->has_news)
+			return 0;
+	}
+	return course_end(recording, is_live);
 }
 
 /* Everything that can be refused comes before anything that touches a target. */
-static int prepare(struct recording *recording)
+static int record_one(struct recorder *recorder)
 {
-	const struct record_options *options = recording->options;
-	struct roster *roster = &recording->roster;
+	struct recording *recording;
 
-	TRY(kernel_check_proc());
-	TRY(catch_signals(recording));
-	TRY(start_watchdog(recording));
-	recording->pauser.limit_ns =
-		options->pause_limit_ns ? options->pause_limit_ns : PAUSE_LIMIT_DEFAULT;
-	roster->follows_children = !options->no_children;
-	roster->rule = (struct sample_rule){ 1, options->seed };
-	if (!options->command)
+	TRY(recording_new(recorder, &recording));
+	if (!recorder->options->command)
 		TRY(find_targets(recording));
-	TRY(backend_open(&options->backend, &roster->backend));
-	TRY(outputs_open(recording));
-	recording->max_overhead = options->max_overhead;
-	meter_start(&recording->meter, &roster->backend->prices, options->max_overhead);
-	recording->round = (struct round){ roster, &recording->meter, options->backend.interval_ns,
-					   .is_indivisible = options->pause };
-	return options->command ? launch(recording) : 0;
+	TRY(recorder_open_backend(recorder));
+	TRY(recording_open(recording));
+	TRY(recorder_start_threads(recorder));
+	meter_start(&recording->meter, &recorder->meter, recording->max_overhead);
+	if (recorder->options->command)
+		TRY(launch(recording));
+	return run_to_end(recording);
 }
 
 /* Ctrl-C reaches the command too, and an exit shows in its pidfd just before it can be reaped. */
-static void await_command(struct recording *recording)
+static void await_command(struct recorder *recorder, const struct roster *roster)
 {
-	struct command *command = &recording->result->command;
-	bool may_end = recording->was_signalled || recording->options->terminate ||
-		       !roster_is_live(&recording->roster);
+	struct command *command = &recorder->result->command;
+	bool may_end =
+		recorder->was_signalled || recorder->options->terminate || !roster_is_live(roster);
 	uint64_t deadline = now_ns() + (may_end ? COMMAND_GRACE : 0);
 
 	command_reap(command);
-	if (!command->has_ended && recording->options->terminate) {
+	if (!command->has_ended && recorder->options->terminate) {
 		kill(command->pid, SIGTERM);
 		command->was_terminated = true;
 	}
@@ -117,33 +173,67 @@ static void await_command(struct recording *recording)
 	}
 }
 
+void record_result_add(struct record_result *result, const struct progress *progress)
+{
+	result->recordings += progress->bytes > 0;
+	result->progress.bytes += progress->bytes;
+	result->progress.totals.snapshots += progress->totals.snapshots;
+	cost_add(&result->progress.totals.cost, &progress->totals.cost);
+}
+
+/* Returns the recording's own failure to write, if it is alone, and else `error`. */
+static int conclude_recording(struct recording *recording, int error)
+{
+	struct recorder *recorder = recording->recorder;
+	struct record_result *result = recorder->result;
+	int failure = collector_failure(&recorder->collector, &recording->store);
+
+	result->longest_stall_ns = MAX(result->longest_stall_ns, recording->meter.longest_stall_ns);
+	if (recording->name) {
+		if (failure < 0 && !error)
+			notice("%s: %s", recording->name, last_error());
+		result->failures += failure < 0;
+		record_result_add(result, &recording->store.progress);
+		return error;
+	}
+	result->progress = recording->store.progress;
+	if (!error)
+		advise_on_sparse_recording(recording, &result->progress.totals);
+	if (result->command.pid)
+		await_command(recorder, &recording->roster);
+	return failure < 0 ? failure : error;
+}
+
 int record(const struct record_options *options, struct record_result *result)
 {
-	struct recording recording = { .options = options, .result = result, .signal_fd = -1 };
-	int error, stopped;
+	struct recorder recorder = {
+		.options = options, .result = result, .signal_fd = -1, .exits_fd = -1
+	};
+	struct services services = { 0 };
+	int error;
 
 	*result = (struct record_result){ 0 };
-	error = prepare(&recording);
+	error = prepare(&recorder);
 	if (!error)
-		error = run_recording(&recording);
-	pauser_free(&recording.pauser);
-	watchdog_stop(&recording.watchdog);
-	if (!collector_drain(&recording.collector, now_ns() + SIGNAL_GRACE))
-		release_signals(&recording);
-	stopped = collector_stop(&recording.collector);
-	result->progress = collector_progress(&recording.collector);
-	result->longest_stall_ns = recording.meter.longest_stall_ns;
-	if (!error)
-		advise_on_sparse_recording(&recording, &result->progress.totals);
-	if (result->command.pid)
-		await_command(&recording);
-	collector_free(&recording.collector);
-	meter_free(&recording.meter);
-	round_free(&recording.round);
-	roster_free(&recording.roster);
-	backend_close(recording.roster.backend);
-	close_if_open(&recording.signal_fd);
-	free(recording.watched.v);
-	free(recording.cgroup);
-	return stopped < 0 ? stopped : error;
+		error = options->each_cgroup ? record_each_cgroup(&recorder, &services)
+					     : record_one(&recorder);
+	vec_for_each(recording, &recorder.recordings)
+		pauser_free(&(*recording)->pauser);
+	watchdog_stop(&recorder.watchdog);
+	if (!collector_drain(&recorder.collector, now_ns() + SIGNAL_GRACE))
+		release_signals(&recorder);
+	collector_stop(&recorder.collector);
+	result->failures = recorder.collector.failures;
+	while (recorder.recordings.n) {
+		error = conclude_recording(recorder.recordings.v[0], error);
+		recording_free(recorder.recordings.v[0]);
+	}
+	services_free(&services);
+	collector_free(&recorder.collector);
+	process_meter_free(&recorder.meter);
+	backend_close(recorder.backend);
+	close_if_open(&recorder.signal_fd);
+	close_if_open(&recorder.exits_fd);
+	free(recorder.recordings.v);
+	return error;
 }

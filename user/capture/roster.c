@@ -2,11 +2,11 @@
 
 #include "base/clock.h"
 #include "base/sort.h"
+#include "capture/cgroups.h"
 
 #include <fcntl.h>
-#include <fts.h>
-#include <limits.h>
 #include <stdio.h>
+#include <sys/epoll.h>
 #include <unistd.h>
 
 /* A new PID is given out a little before its process is listed anywhere. */
@@ -20,6 +20,20 @@ static struct target *find(const struct roster *roster, pid_t pid)
 	return NULL;
 }
 
+/* There is room for it in the list. A helper process may keep its descriptor open, hence one shot.
+ */
+static int add_target(struct roster *roster, struct target *target)
+{
+	struct epoll_event event = { EPOLLIN | EPOLLONESHOT, { .u64 = roster->exits_id } };
+
+	roster->targets.v[roster->targets.n++] = target;
+	if (target->pidfd >= 0 &&
+	    epoll_ctl(roster->exits_fd, EPOLL_CTL_ADD, target->pidfd, &event) < 0)
+		return fail(ENOMEM, "cannot watch process %d for its exit: %s", target->pid,
+			    strerror(errno));
+	return 0;
+}
+
 int roster_add(struct roster *roster, pid_t pid, bool needs_baseline)
 {
 	struct target *target;
@@ -30,8 +44,7 @@ int roster_add(struct roster *roster, pid_t pid, bool needs_baseline)
 	TRY(target_open(pid, &target));
 	target->needs_baseline = needs_baseline;
 	target->started_in_recording = !needs_baseline;
-	roster->targets.v[roster->targets.n++] = target;
-	return 0;
+	return add_target(roster, target);
 }
 
 static int ignore(struct roster *roster, pid_t pid)
@@ -40,8 +53,7 @@ static int ignore(struct roster *roster, pid_t pid)
 
 	TRY(vec_reserve(&roster->targets, roster->targets.n + 1));
 	TRY(target_ignore(pid, &target));
-	roster->targets.v[roster->targets.n++] = target;
-	return 0;
+	return add_target(roster, target);
 }
 
 /* A process that was found rather than named does not end the recording, unless it has not begun.
@@ -116,22 +128,6 @@ static int add_descendants(struct roster *roster)
 	return 0;
 }
 
-/* The directory goes away while a service restarts; it is then simply empty. */
-static void list_cgroup(const char *path, struct u64s *members)
-{
-	char *roots[] = { (char *)path, NULL }, procs[PATH_MAX];
-	FTS *tree = fts_open(roots, FTS_PHYSICAL | FTS_NOCHDIR | FTS_NOSTAT, NULL);
-
-	for (const FTSENT *entry; tree && (entry = fts_read(tree));) {
-		if (entry->fts_info != FTS_D)
-			continue;
-		snprintf(procs, sizeof(procs), "%s/cgroup.procs", entry->fts_path);
-		read_pids(AT_FDCWD, procs, members);
-	}
-	if (tree)
-		fts_close(tree);
-}
-
 static void drop_if(struct roster *roster,
 		    bool (*is_gone)(const struct target *target, const void *context),
 		    const void *context)
@@ -160,8 +156,9 @@ static int follow_cgroup(struct roster *roster)
 	struct u64s members = { 0 };
 	int error;
 
-	list_cgroup(roster->cgroup, &members);
-	error = sort_u64(members.v, members.n);
+	error = cgroup_list_members(roster->cgroup, &members);
+	if (!error)
+		error = sort_u64(members.v, members.n);
 	if (!error)
 		drop_if(roster, has_left, &members);
 	for (size_t i = 0; !error && i < members.n; i++)
@@ -174,7 +171,7 @@ int roster_discover(struct roster *roster)
 {
 	if (roster->cgroup)
 		TRY(follow_cgroup(roster));
-	if (roster->follows_children && may_have_forked(roster))
+	if (roster->follows_children && !roster->has_neighbours && may_have_forked(roster))
 		TRY(add_descendants(roster));
 	if (!roster->begun)
 		roster->begun = clock_ns(CLOCK_BOOTTIME) / (SECOND / sysconf(_SC_CLK_TCK));
@@ -325,26 +322,4 @@ void roster_free(struct roster *roster)
 	free(roster->targets.v);
 	free(roster->observations.v);
 	reading_free(&roster->reading);
-}
-
-int cgroup_resolve(const char *name, char **path)
-{
-	static const char *const roots[] = { "", "/sys/fs/cgroup/", "/sys/fs/cgroup/unified/",
-					     "/sys/fs/cgroup/systemd/" };
-	char candidate[PATH_MAX];
-
-	for (size_t i = 0; i < ARRAY_SIZE(roots); i++) {
-		int length =
-			snprintf(candidate, sizeof(candidate), "%s%s/cgroup.procs", roots[i], name);
-
-		if (length < PATH_MAX && access(candidate, F_OK) == 0) {
-			*strrchr(candidate, '/') = 0;
-			*path = realpath(candidate, NULL);
-			return *path ? 0 : fail_errno("cannot resolve %s", candidate);
-		}
-	}
-	return fail(ENOENT,
-		    "%s is not a cgroup; give a directory under /sys/fs/cgroup, such as "
-		    "system.slice/redis-server.service",
-		    name);
 }

@@ -10,6 +10,9 @@ struct roster {
 	const char *cgroup;
 	bool adopts_orphans; /* our own children are descendants of the command */
 	pid_t helper;	     /* but for this one */
+	bool has_neighbours; /* other sets of targets use the same backend */
+	int exits_fd;	     /* an epoll set, which gets each target's pidfd with `exits_id` */
+	uint64_t exits_id;
 	uint32_t next_space;
 	uint64_t shares_used;
 	uint64_t anonymous,
@@ -49,8 +52,5 @@ int roster_thin(struct roster *roster, uint64_t one_in);
 /* Whether any is left that can be traced. */
 bool roster_is_live(const struct roster *roster);
 void roster_free(struct roster *roster);
-
-/* Resolves a name relative to /sys/fs/cgroup. The caller frees the path. */
-int cgroup_resolve(const char *name, char **path);
 
 #endif

@@ -63,7 +63,8 @@ void round_begin(struct round *round, uint64_t due_ns, uint64_t span_ns)
 	}
 	round->is_active = round->roster->is_mid_round = true;
 	round->is_done = round->is_baseline = false;
-	round->number++;
+	*round->latest_number += round->number == *round->latest_number;
+	round->number = *round->latest_number;
 	round->due_ns = due_ns;
 	round->wake_ns = round->wanted_ns = round->first_slice_ns = round->last_slice_ns = 0;
 	round->mean_slice_ns = round->cost_ns = 0;
@@ -156,7 +157,7 @@ static void prepare_slice(struct round *round, const struct target *target, uint
 	bool is_paced = has_budget(round) && (round->is_baseline || !round->is_indivisible);
 
 	slice_reset(slice);
-	slice->round = round->number;
+	slice->round = *round->latest_number;
 	slice->scope = target_scope(target);
 	slice->scope.first = cursor;
 	slice->scope.end = end;

@@ -7,11 +7,13 @@
 
 #include "capture/probe.h"
 
-/* Set the first three members of a zeroed structure. It serves for one round after another. */
+/* Set the first four members of a zeroed structure. It serves for one round after another. */
 struct round {
 	struct roster *roster;
 	struct meter *meter;
 	uint64_t interval_ns;
+	/* Recordings that share a backend share this, which goes up when any has used it twice. */
+	uint64_t *latest_number;
 
 	uint64_t number;
 	bool is_active, is_done;

@@ -18,7 +18,7 @@ static double affordable_ns(const struct recording *recording)
 {
 	double limit = recording->max_overhead > 0 ? recording->max_overhead : DEFAULT_MAX_OVERHEAD;
 
-	return limit * (double)recording->round.interval_ns;
+	return limit * recording->fair_share * (double)recording->round.interval_ns;
 }
 
 static double resident_pages(const struct roster *roster)
@@ -87,6 +87,8 @@ static void stretch_instead(struct recording *recording, const char *reason)
 {
 	impose_budget(recording);
 	recording->sample_may_thin = false;
+	if (recording->name)
+		return;
 	notice("cannot sample: %s; every page is watched instead, and the interval stretched to "
 	       "keep within %g%%%s",
 	       reason, 100 * recording->max_overhead, module_advice());
@@ -113,32 +115,25 @@ static void check_fixed_sample(const struct recording *recording, uint64_t one_i
 		notice("--sample %" PRIu64 " saves nothing here, where each single page costs an "
 		       "interrupt to clear; --sample %" PRIu64 " and up do",
 		       one_in, saves_from);
-	else if (!recording->options->command)
+	else if (!recording->options->command && !recording->name)
 		advise_on_small_sample(one_in, distinct_pages(&recording->roster));
 }
 
-/* Returns as wait_until(). */
-static int watch_probe(struct recording *recording, uint64_t time_ns)
+void sampling_settle(struct recording *recording)
 {
-	int awake = wait_until(recording, recording->meter.since_ns + time_ns);
-
 	probe_look(&recording->roster, &recording->round.probe);
 	take_demand_from_probe(recording);
-	return awake;
+	if (recording->chooses_first_sample)
+		recording->roster.rule.one_in = choose_sample(recording);
 }
 
-static int choose_first_sample(struct recording *recording)
+/* Whether it would, if all of the memory turned out to be in use. */
+static bool may_need_sample(const struct recording *recording)
 {
 	double resident = resident_pages(&recording->roster);
-	uint64_t wait = MIN(MAX(recording->round.interval_ns, PROBE_WAIT_MIN), PROBE_WAIT_MAX);
-	int awake;
 
-	if (sampler_choose(&recording->sampler, &(struct demand){ resident, resident }, 1,
-			   affordable_ns(recording)) == 1)
-		return 1;
-	awake = watch_probe(recording, wait);
-	recording->roster.rule.one_in = choose_sample(recording);
-	return awake;
+	return sampler_choose(&recording->sampler, &(struct demand){ resident, resident }, 1,
+			      affordable_ns(recording)) > 1;
 }
 
 static bool needs_probe(const struct recording *recording)
@@ -154,25 +149,24 @@ static int probe_if_needed(struct recording *recording)
 {
 	struct roster *roster = &recording->roster;
 
-	vec_for_each(target, &roster->targets)
-		TRY(roster_visit(roster, *target, false, NULL, NULL));
+	TRY(roster_refresh(roster, false));
 	return needs_probe(recording)
 		       ? probe_start(roster, &recording->meter, &recording->round.probe)
 		       : 0;
 }
 
-static int settle_sample(struct recording *recording, const char *obstacle)
+static void plan_sample(struct recording *recording, const char *obstacle)
 {
 	const struct record_options *options = recording->options;
 
 	if (obstacle) {
 		stretch_instead(recording, obstacle);
-		return 1;
+		return;
 	}
 	if (options->sample != SAMPLE_AUTO) {
 		recording->roster.rule.one_in = options->sample;
 		check_fixed_sample(recording, options->sample);
-		return 1;
+		return;
 	}
 	/* What SAD dropped from a denser sample may be needed in a sparser one. */
 	recording->sample_may_thin = !options->output.sad;
@@ -180,16 +174,15 @@ static int settle_sample(struct recording *recording, const char *obstacle)
 		notice("with --sad, --sample auto chooses only at the start, when there is no "
 		       "memory "
 		       "yet; give --sample N");
-	return options->command ? 1 : choose_first_sample(recording);
+	recording->chooses_first_sample = !options->command && may_need_sample(recording);
 }
 
-int sampling_start(struct recording *recording)
+int sampling_start(struct recording *recording, uint64_t *watch_ns)
 {
 	const struct backend *backend = recording->roster.backend;
 	const char *obstacle =
 		backend->type->sampling_obstacle ? backend->type->sampling_obstacle(backend) : NULL;
 	bool wants_sample = recording->options->sample > 1;
-	int awake = 1;
 
 	recording->sampler = (struct sampler){ &backend->prices, backend->clears_any_page };
 	if (!recording->options->command)
@@ -199,11 +192,13 @@ int sampling_start(struct recording *recording)
 			   "pages only all at once";
 	recording->can_sample = !obstacle;
 	if (wants_sample)
-		awake = settle_sample(recording, obstacle);
+		plan_sample(recording, obstacle);
 	/* A budget gives the probe its time, by pacing the baseline. */
-	if (awake > 0 && recording->max_overhead <= 0 && recording->round.probe.one_in)
-		awake = watch_probe(recording, PROBE_WAIT_MIN);
-	return awake;
+	*watch_ns =
+		recording->max_overhead <= 0 && recording->round.probe.one_in ? PROBE_WAIT_MIN : 0;
+	if (recording->chooses_first_sample)
+		*watch_ns = MIN(MAX(recording->round.interval_ns, PROBE_WAIT_MIN), PROBE_WAIT_MAX);
+	return 0;
 }
 
 static void take_demand_from_observations(struct recording *recording)
@@ -238,6 +233,8 @@ static void tell_of_whole_clears(struct recording *recording)
 		return;
 	recording->told_of_whole_clears = true;
 	impose_budget(recording);
+	if (recording->name)
+		return;
 	notice("eBPF can clear most of the memory in use only all at once, as it is shared, locked "
 	       "or a file's, so a sample saves little and the interval is stretched to keep within "
 	       "%g%%%s",

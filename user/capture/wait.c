@@ -2,13 +2,18 @@
 #include "base/clock.h"
 #include "capture/recording.h"
 
+#include <poll.h>
 #include <pthread.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#define EXITS_AT_ONCE 64
+
 /* A broken pipe or a file-size limit must come as an error, which blocking their signals achieves.
  */
-int catch_signals(struct recording *recording)
+int catch_signals(struct recorder *recorder)
 {
 	sigset_t set;
 
@@ -19,60 +24,56 @@ int catch_signals(struct recording *recording)
 		signal(SIGHUP, SIG_DFL);
 		sigaddset(&set, SIGHUP);
 	}
-	recording->signal_fd = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK);
+	recorder->signal_fd = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK);
 	sigaddset(&set, SIGPIPE);
 	sigaddset(&set, SIGXFSZ);
-	sigprocmask(SIG_BLOCK, &set, &recording->original_mask);
-	return recording->signal_fd < 0 ? fail_errno("cannot catch signals") : 0;
+	sigprocmask(SIG_BLOCK, &set, &recorder->original_mask);
+	return recorder->signal_fd < 0 ? fail_errno("cannot catch signals") : 0;
 }
 
-static int watch(struct recording *recording, int fd)
+static void follow_exit(struct recorder *recorder, uint64_t id)
 {
-	return vec_push(&recording->watched, (struct pollfd){ .fd = fd, .events = POLLIN });
-}
+	vec_for_each(each, &recorder->recordings) {
+		struct recording *recording = *each;
 
-int wait_until(struct recording *recording, uint64_t deadline_ns)
-{
-	struct roster *roster = &recording->roster;
-
-	for (;;) {
-		struct timespec left = to_timespec(subtract_or_zero(deadline_ns, now_ns()));
-		int ready;
-
-		if (!roster_is_live(roster) && roster->adopts_orphans) {
-			roster->quiet_rounds = 0;
-			TRY(roster_discover(roster));
-		}
-		if (!roster_is_live(roster))
-			return 0;
-		recording->watched.n = 0;
-		TRY(watch(recording, recording->signal_fd));
-		TRY(watch(recording,
-			  recording->collector.is_running ? recording->collector.failure_fd : -1));
-		vec_for_each(target, &roster->targets)
-			TRY(watch(recording, (*target)->pidfd));
-		recording->watchdog.is_resting = true;
-		ready = ppoll(recording->watched.v, recording->watched.n, &left, NULL);
-		recording->watchdog.is_resting = false;
-		if (ready < 0 && errno != EINTR)
-			return fail_errno("cannot wait for the next harvest");
-		recording->was_signalled = recording->watched.v[0].revents;
-		if (recording->was_signalled || recording->watched.v[1].revents)
-			return 0;
-		if (!ready)
-			return 1;
-		roster_drop_exited(roster);
+		if (recording->id != id)
+			continue;
+		roster_drop_exited(&recording->roster);
 		if (round_forget_exited(&recording->round))
-			deadline_ns = 0;
+			recording->wake_ns = 0;
 	}
 }
 
-void release_signals(struct recording *recording)
+int wait_for_events(struct recorder *recorder, uint64_t deadline_ns)
+{
+	struct timespec left = to_timespec(subtract_or_zero(deadline_ns, now_ns()));
+	struct pollfd watched[] = { { recorder->signal_fd, POLLIN },
+				    { recorder->collector.news_fd, POLLIN },
+				    { recorder->exits_fd, POLLIN } };
+	struct epoll_event exits[EXITS_AT_ONCE];
+	eventfd_t news;
+	int ready;
+
+	recorder->watchdog.is_resting = true;
+	ready = ppoll(watched, ARRAY_SIZE(watched), &left, NULL);
+	recorder->watchdog.is_resting = false;
+	if (ready < 0 && errno != EINTR)
+		return fail_errno("cannot wait for the next harvest");
+	recorder->was_signalled |= watched[0].revents != 0;
+	recorder->has_news |= watched[1].revents && eventfd_read(watched[1].fd, &news) == 0;
+	ready = watched[2].revents ? epoll_wait(watched[2].fd, exits, EXITS_AT_ONCE, 0) : 0;
+	for (int i = 0; i < ready; i++)
+		if (!i || exits[i].data.u64 != exits[i - 1].data.u64)
+			follow_exit(recorder, exits[i].data.u64);
+	return 0;
+}
+
+void release_signals(struct recorder *recorder)
 {
 	struct signalfd_siginfo taken;
-	sigset_t mask = recording->original_mask;
+	sigset_t mask = recorder->original_mask;
 
-	while (read(recording->signal_fd, &taken, sizeof(taken)) > 0)
+	while (read(recorder->signal_fd, &taken, sizeof(taken)) > 0)
 		continue;
 	sigaddset(&mask, SIGPIPE);
 	sigaddset(&mask, SIGXFSZ);

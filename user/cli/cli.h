@@ -13,6 +13,7 @@ enum {
 
 /* Each returns the exit status. argv[0] is the command's name. */
 int command_record(int argc, char **argv);
+int command_top(int argc, char **argv);
 int command_doctor(int argc, char **argv);
 int command_info(int argc, char **argv);
 int command_export(int argc, char **argv);

@@ -7,6 +7,7 @@ static const struct {
 	const char *about;
 } commands[] = {
 	{ "record", command_record, "trace a running process, or a command" },
+	{ "top", command_top, "watch which memory is in use and which is cold, live" },
 	{ "doctor", command_doctor, "say which ways of recording work on this machine" },
 	{ "report", command_report,
 	  "show what is hot, what is cold and how much memory is needed" },

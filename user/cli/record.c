@@ -1,6 +1,7 @@
 #include "base/clock.h"
 #include "capture/kernel.h"
 #include "capture/recorder.h"
+#include "cli/capture_values.h"
 #include "cli/cli.h"
 #include "cli/output.h"
 #include "reduce/reducer.h"
@@ -10,31 +11,9 @@
 #include <unistd.h>
 
 #define INTERVAL_DEFAULT (100 * MILLISECOND)
-#define INTERVAL_MIN (100 * MICROSECOND)
 #define STALL_WORTH_NOTING (5 * MILLISECOND)
+#define SAD_SAVES_LITTLE 0.1
 #define STATUS_PERIOD (200 * MILLISECOND)
-
-static int parse_pids(const char *text, void *target)
-{
-	char item[24];
-	uint32_t pid;
-
-	for (const char *end; text; text = *end ? end + 1 : NULL) {
-		end = text + strcspn(text, ", ");
-		snprintf(item, sizeof(item), "%.*s", (int)(end - text), text);
-		TRY(option_pid(item, &pid));
-		TRY(vec_push((struct u64s *)target, pid));
-	}
-	return 0;
-}
-
-static int parse_backend(const char *text, void *target)
-{
-	*(const char **)target = text;
-	return backend_name_is_known(text)
-		       ? 0
-		       : fail(EINVAL, "'%s' is not a backend; choose auto, kmod or bpf", text);
-}
 
 static int parse_sad(const char *text, void *target)
 {
@@ -48,36 +27,19 @@ static int parse_sad(const char *text, void *target)
 	return 0;
 }
 
-static int parse_sample(const char *text, void *target)
-{
-	*(uint64_t *)target = SAMPLE_AUTO;
-	return strcmp(text, "auto") != 0 ? option_sample(text, target) : 0;
-}
-
-static int parse_clear(const char *text, void *target)
-{
-	*(const char **)target = text;
-	return clear_way_is_known(text) ? 0 : fail(EINVAL, "choose auto, idle, cold or refs");
-}
-
-static int parse_percent(const char *text, void *target)
-{
-	char *end;
-	double percent = strtod(text, &end);
-
-	if (end == text || end[*end == '%'] || !(percent >= 0.0001 && percent <= 100))
-		return fail(EINVAL, "'%s' is not a percentage from 0.0001 to 100", text);
-	*(double *)target = percent / 100;
-	return 0;
-}
-
 #define RECORD_OPTION(...) OPTION(struct record_options, __VA_ARGS__)
 
 static const struct option_spec options[] = {
-	RECORD_OPTION(pids, "pid", 'p', "PID", parse_pids,
+	RECORD_OPTION(pids, "pid", 'p', "PID", option_pids,
 		      "trace this process and all its threads; may be repeated"),
 	RECORD_OPTION(cgroup, "cgroup", 0, "PATH", option_text,
 		      "trace whatever is in this cgroup, across its restarts"),
+	RECORD_OPTION(service, "service", 0, "NAME", option_text,
+		      "the same for a systemd service, such as postgresql@15-main, which need not "
+		      "be running yet"),
+	RECORD_OPTION(each_cgroup, "each-cgroup", 0, "PATTERN", option_text,
+		      "trace every cgroup that matches, as they come and go, each into a directory "
+		      "under the output; they share the budget and the --retain limits"),
 	RECORD_OPTION(no_children, "no-children", 0, NULL, NULL, "do not follow children"),
 	RECORD_OPTION(output.path, "output", 'o', "FILE", option_text,
 		      "the trace: a file, a directory of segments, or -"),
@@ -107,10 +69,10 @@ static const struct option_spec options[] = {
 		      "delete this recording's segments once they are this old"),
 	RECORD_OPTION(output.retain_bytes, "retain-size", 0, "SIZE", option_bytes,
 		      "or its oldest, to keep within this size"),
-	RECORD_OPTION(max_overhead, "max-overhead", 0, "PERCENT", parse_percent,
+	RECORD_OPTION(max_overhead, "max-overhead", 0, "PERCENT", option_percent,
 		      "stretch the interval, so that what the target loses and the recorder uses "
 		      "come to at most this much of one CPU"),
-	RECORD_OPTION(sample, "sample", 0, "N|auto", parse_sample,
+	RECORD_OPTION(sample, "sample", 0, "N|auto", option_sample_or_auto,
 		      "watch one page in N, and estimate the rest; auto takes the densest sample "
 		      "that fits the budget and interval"),
 	RECORD_OPTION(pause, "pause", 0, NULL, NULL, "stop the targets during each harvest"),
@@ -119,10 +81,10 @@ static const struct option_spec options[] = {
 		"with --pause, let them run again after this long, whatever happens (default 1s)"),
 	RECORD_OPTION(metrics_path, "metrics", 0, "FILE", option_text,
 		      "keep this Prometheus textfile up to date"),
-	RECORD_OPTION(backend.name, "backend", 0, "NAME", parse_backend,
+	RECORD_OPTION(backend.name, "backend", 0, "NAME", option_backend,
 		      "kmod, bpf, or auto (default), which prefers a loaded module"),
 	RECORD_OPTION(
-		backend.clear, "clear", 0, "HOW", parse_clear,
+		backend.clear, "clear", 0, "HOW", option_clear,
 		"bpf: clear by idle (idle-page tracking), cold (short stalls), refs (no effect "
 		"on the LRU lists) or auto (default), which prefers them in that order"),
 	RECORD_OPTION(backend.allow_write_protect, "write-protect", 0, NULL, NULL,
@@ -133,15 +95,16 @@ static const struct option_spec options[] = {
 
 static const struct syntax syntax = {
 	.name = "record",
-	.usage = "(-p PID | --cgroup PATH | -- COMMAND...) -o FILE",
+	.usage = "(-p PID | --cgroup PATH | --each-cgroup PATTERN | -- COMMAND...) -o FILE",
 	.about = "Records which pages are touched in each interval. It needs root. With a COMMAND, "
 		 "it exits with that command's status.",
-	.examples =
-		"  sudo pagetrail record -p $(pidof redis-server) --sample auto -d 1m -o "
-		"redis.ptrail\n"
-		"  sudo pagetrail record -o build.ptrail --sad auto -- make\n"
-		"  sudo pagetrail record --cgroup system.slice/nginx.service -i 1s \\\n"
-		"      --max-overhead 1 --rotate-time 1h --retain-size 2GiB -o /var/lib/trail\n",
+	.examples = "  sudo pagetrail record -p $(pidof redis-server) --sample auto -d 1m -o "
+		    "redis.ptrail\n"
+		    "  sudo pagetrail record -o build.ptrail --sad auto -- make\n"
+		    "  sudo pagetrail record --cgroup system.slice/nginx.service -i 1s \\\n"
+		    "      --max-overhead 1 --rotate-time 1h --retain-size 2GiB -o /var/lib/trail\n"
+		    "  sudo pagetrail record --each-cgroup 'system.slice/*.service' -i 10s \\\n"
+		    "      --max-overhead 1 --sample auto --retain-size 2GiB -o /var/lib/trail\n",
 	.options = options,
 	.takes_command = true,
 };
@@ -154,6 +117,12 @@ static void announce(const char *backend, size_t processes, uint64_t sample)
 		snprintf(sampled, sizeof(sampled), ", one page in %s", show_count(sample).text);
 	say("recording %zu process%s with the %s backend%s", processes, processes == 1 ? "" : "es",
 	    backend, sampled);
+}
+
+static void announce_cgroups(const char *backend, size_t cgroups, uint64_t sample)
+{
+	say("recording %zu cgroup%s with the %s backend", cgroups, cgroups == 1 ? "" : "s",
+	    backend);
 }
 
 /* The message itself may be what cannot be written. */
@@ -216,6 +185,28 @@ static void summarize_findings(const struct progress *progress)
 	    show_duration(totals->cost_ns / totals->snapshots).text);
 }
 
+static void summarize_sad(const struct progress *progress)
+{
+	const struct sad_figures *sad = &progress->sad;
+	double dropped = 1 - ratio((double)sad->kept, (double)sad->references);
+	double bytes = ratio((double)(progress->bytes - progress->full_bytes),
+			     (double)progress->full_bytes);
+
+	say("SAD with K=%" PRIu64 " (%s): LRU and OPT are unchanged from that size up",
+	    sad->largest_k, show_pages(sad->largest_k).text);
+	if (!sad->references)
+		return;
+	say("SAD %sdropped %s of the references",
+	    dropped < SAD_SAVES_LITTLE ? "saved little: it " : "", show_percent(dropped).text);
+	if (progress->full_bytes)
+		say("the reduced trace has %s of the bytes of the full one",
+		    show_percent(bytes).text);
+	if (sad->is_outgrown)
+		notice("the workload outgrew that K, which cannot change within a file; record "
+		       "into "
+		       "a directory, where it can");
+}
+
 static void summarize(const struct record_options *chosen, const struct record_result *result)
 {
 	const struct trace_totals *totals = &result->progress.totals;
@@ -234,9 +225,8 @@ static void summarize(const struct record_options *chosen, const struct record_r
 		notice("the target ended within the first interval; try a shorter -i");
 	if (*result->advice)
 		notice("%s", result->advice);
-	if (result->progress.sad)
-		say("SAD with K=%" PRIu64 " (%s): LRU and OPT are unchanged from that size up",
-		    result->progress.sad, show_pages(result->progress.sad).text);
+	if (result->progress.sad.largest_k)
+		summarize_sad(&result->progress);
 	if (!totals->stretched && totals->cost_ns / snapshots > chosen->backend.interval_ns)
 		notice("the interval is shorter than a harvest; lengthen -i, or set "
 		       "--max-overhead");
@@ -251,16 +241,50 @@ static void summarize(const struct record_options *chosen, const struct record_r
 	json_decref(notes);
 }
 
+static void summarize_cgroups(const struct record_options *chosen,
+			      const struct record_result *result, uint64_t elapsed_ns)
+{
+	const struct trace_totals *totals = &result->progress.totals;
+	struct pagetrail_cost cost = totals->cost;
+
+	cost.period_ns = elapsed_ns;
+	say("wrote %s snapshots in %s recordings over %s to %s (%s)",
+	    show_count(totals->snapshots).text, show_count(result->recordings).text,
+	    show_duration(elapsed_ns).text, chosen->output.path,
+	    show_bytes((double)result->progress.bytes).text);
+	say("cost: the targets lost about %s of a CPU, and the recorder used %s",
+	    show_percent(cost_target_overhead(&cost)).text,
+	    show_percent(cost_recorder_overhead(&cost)).text);
+	if (result->failures)
+		say("a cgroup's recording failed %s time%s; see the warnings above",
+		    show_count(result->failures).text, result->failures == 1 ? "" : "s");
+}
+
+static void check_each_cgroup(const struct record_options *chosen)
+{
+	if (chosen->command || chosen->pids.n || chosen->cgroup || chosen->service)
+		misuse(&syntax, "--each-cgroup cannot be combined with other targets");
+	if (chosen->pause || chosen->full_path)
+		misuse(&syntax, "--each-cgroup cannot be combined with %s",
+		       chosen->pause ? "--pause" : "--full");
+	if (chosen->output.path && !strcmp(chosen->output.path, "-"))
+		misuse(&syntax, "--each-cgroup needs a directory, not standard output");
+}
+
 static void check_usage(const struct record_options *chosen)
 {
 	const struct archive_options *output = &chosen->output;
 	bool rotates = output->rotate_ns || output->rotate_bytes || output->retain_ns ||
 		       output->retain_bytes;
 
-	if (!chosen->command == (!chosen->pids.n && !chosen->cgroup))
+	if (chosen->each_cgroup)
+		check_each_cgroup(chosen);
+	else if (!chosen->command == (!chosen->pids.n && !chosen->cgroup && !chosen->service))
 		misuse(&syntax,
 		       chosen->command ? "give either processes or a command, not both"
 				       : "say what to record: -p PID, --cgroup PATH or -- COMMAND");
+	if (chosen->cgroup && chosen->service)
+		misuse(&syntax, "give either --cgroup or --service, not both");
 	if (!output->path)
 		misuse(&syntax, "-o FILE is missing");
 	if (chosen->backend.interval_ns < INTERVAL_MIN)
@@ -287,10 +311,14 @@ int command_record(int argc, char **argv)
 					 .on_progress = show_progress };
 	char **command = parse_command_line(argc, argv, &syntax, &chosen, NULL);
 	struct record_result result = { 0 };
+	uint64_t start_ns = now_ns();
 	int error;
 
 	chosen.command = *command ? command : NULL;
-	if (!chosen.backend.interval_ns && chosen.max_overhead <= 0)
+	if (chosen.each_cgroup)
+		chosen.on_start = announce_cgroups;
+	/* Nobody can know what an interval will cost on cgroups that have yet to come. */
+	if ((!chosen.backend.interval_ns || chosen.each_cgroup) && chosen.max_overhead <= 0)
 		chosen.max_overhead = DEFAULT_MAX_OVERHEAD;
 	if (!chosen.backend.interval_ns)
 		chosen.backend.interval_ns = INTERVAL_DEFAULT;
@@ -299,10 +327,14 @@ int command_record(int argc, char **argv)
 	if (!error)
 		error = record(&chosen, &result);
 	free(chosen.pids.v);
-	if (!error)
+	if (!error && chosen.each_cgroup)
+		summarize_cgroups(&chosen, &result, now_ns() - start_ns);
+	else if (!error)
 		summarize(&chosen, &result);
 	if (result.command.pid && !result.command.has_ended)
 		say("%s is still running, as process %d", *command, result.command.pid);
+	if (!error && result.failures && !result.progress.totals.snapshots)
+		return EXIT_FAILURE;
 	if (error < 0 || !result.command.has_ended || result.command.was_terminated)
 		return conclude(error);
 	return result.command.status;

@@ -2,17 +2,13 @@
 
 #include "base/units.h"
 #include "reduce/reducer.h"
+#include "store/cgroup_directory.h"
+#include "store/retention.h"
 #include "trace/segments.h"
 #include "trace/writer.h"
 
 #include <sys/stat.h>
 
-/* SAD drops a reference only if K covers three snapshots, so auto takes the most in three, and a
- * margin. */
-#define AUTO_SNAPSHOTS 10
-#define AUTO_RUN 3
-#define AUTO_MARGIN 1.25
-#define AUTO_K_MIN 64
 /* SAD holds snapshots until a checkpoint, which comes early if their address spaces take this much.
  */
 #define HELD_BYTES_MAX (64 * MIB)
@@ -45,6 +41,7 @@ static int open_file(struct archive *archive)
 static void close_file(struct archive *archive)
 {
 	archive->closed_bytes = archive_bytes(archive);
+	archive->sad_figures = archive_sad_figures(archive);
 	sink_free(archive->sad);
 	sink_free(archive->writer);
 	outfile_close(archive->file);
@@ -52,12 +49,40 @@ static void close_file(struct archive *archive)
 	archive->file = NULL;
 }
 
+/* Leaves room for the open segment, which may not be listed yet, to grow to its full size. */
+static int apply_retention(struct archive *archive)
+{
+	const struct archive_options *options = &archive->options;
+	struct shelf *shelf = &archive->shelf;
+	bool is_listed = archive->file && archive->file->published;
+	uint64_t growth =
+		subtract_or_zero(options->rotate_bytes, is_listed ? archive->file->size : 0);
+	uint64_t held = 0, most;
+
+	if (!shelf->path || (!options->retain_bytes && !options->retain_ns))
+		return 0;
+	if (is_listed)
+		shelf->segments.v[shelf->segments.n - 1].size = archive->file->size;
+	vec_for_each(segment, &shelf->segments)
+		held += segment->size;
+	most = disk_allowance(shelf->path, held, shelf->segments.n);
+	archive->is_too_large_for_disk = is_listed && archive->file->size > most / 2;
+	if (options->retain_bytes)
+		most = MIN(most, subtract_or_zero(options->retain_bytes, growth));
+	return shelf_trim(shelf, archive->header.recording, most,
+			  options->retain_ns ? subtract_or_zero(archive->header.first_time_ns,
+								options->retain_ns)
+					     : 0);
+}
+
 int archive_open(struct archive *archive, const struct archive_options *options,
 		 const struct trace_header *header)
 {
 	struct archive_options *chosen = &archive->options;
+	int error;
 
 	*archive = (struct archive){ .options = *options, .header = *header };
+	archive->k = chosen->sad == SAD_AUTO ? 0 : chosen->sad;
 	/* What SAD may drop depends on which keys are one page, so that is settled first. */
 	if (chosen->sad)
 		archive->header = holdings_header(header);
@@ -67,33 +92,24 @@ int archive_open(struct archive *archive, const struct archive_options *options,
 		chosen->rotate_ns = MAX(chosen->retain_ns / RETAINED_SEGMENTS, 1);
 	if (wants_directory(chosen))
 		TRY(shelf_open(&archive->shelf, chosen->path, &archive->header));
+	if (chosen->cgroup &&
+	    (error = cgroup_directory_claim(archive->shelf.lock, chosen->cgroup)) < 0)
+		return fail_within(error, "%s", chosen->path);
+	/* On a full disk, the new segment has no room until the old ones have gone. */
+	TRY(apply_retention(archive));
 	return open_file(archive);
 }
 
 /* Until K is known the header names no reduction; a second header then replaces it. */
 static int write_header(struct archive *archive)
 {
-	struct reduce_options sad = { .kind = REDUCTION_SAD, .parameter = archive->options.sad };
+	struct reduce_options sad = { .kind = REDUCTION_SAD, .parameter = archive->k };
 
-	if (!sad.parameter || sad.parameter == SAD_AUTO)
+	archive->sad_figures.largest_k = MAX(archive->sad_figures.largest_k, archive->k);
+	if (!archive->k)
 		return archive->writer->begin(archive->writer, &archive->header);
 	TRY(reducer_new(&sad, archive->writer, &archive->sad));
 	return archive->sad->begin(archive->sad, &archive->header);
-}
-
-/* Leaves room for the open segment to grow to its full size. */
-static int apply_retention(struct archive *archive)
-{
-	const struct archive_options *options = &archive->options;
-	struct shelf *shelf = &archive->shelf;
-
-	shelf->segments.v[shelf->segments.n - 1].size =
-		MAX(archive->file->size, options->rotate_bytes);
-	return shelf_trim(shelf, archive->header.recording,
-			  options->retain_bytes ? options->retain_bytes : UINT64_MAX,
-			  options->retain_ns ? subtract_or_zero(archive->header.first_time_ns,
-								options->retain_ns)
-					     : 0);
 }
 
 int archive_begin(struct archive *archive)
@@ -114,15 +130,10 @@ int archive_begin(struct archive *archive)
 static int finish_file(struct archive *archive)
 {
 	struct sink *first = archive->sad ? archive->sad : archive->writer;
-	struct shelf *shelf = &archive->shelf;
 
 	TRY(first->finish(first));
 	TRY(outfile_sync(archive->file));
-	if (!shelf->path)
-		return 0;
-	TRY(apply_retention(archive));
-	shelf->segments.v[shelf->segments.n - 1].size = archive->file->size;
-	return 0;
+	return apply_retention(archive);
 }
 
 /* SAD starts afresh in each segment, so any run of segments is an exact reduction of its own. */
@@ -131,9 +142,13 @@ static int rotate_if_due(struct archive *archive)
 	const struct archive_options *options = &archive->options;
 	bool due = options->rotate_ns &&
 		   archive->header.first_time_ns - archive->segment_start_ns >= options->rotate_ns;
+	bool is_auto = options->sad == SAD_AUTO;
+	bool is_outgrown = is_auto && sad_size_has_outgrown(&archive->sad_size, archive->k);
 
+	archive->sad_figures.is_outgrown |= is_outgrown && !archive->shelf.path;
 	if (!archive->segment_has_data)
 		return 0;
+	due |= archive->is_too_large_for_disk || (is_outgrown && archive->shelf.path);
 	if (options->rotate_bytes &&
 	    archive->file->size + writer_pending(archive->writer) >= options->rotate_bytes) {
 		TRY(writer_sync(archive->writer));
@@ -143,6 +158,8 @@ static int rotate_if_due(struct archive *archive)
 		return 0;
 	TRY(finish_file(archive));
 	close_file(archive);
+	if (is_auto)
+		archive->k = sad_size_choose(&archive->sad_size, archive->header.sample);
 	TRY(open_file(archive));
 	return archive_begin(archive);
 }
@@ -154,6 +171,7 @@ static int put_reduced(struct archive *archive, struct pagetrail_batch *batch,
 		       &archive->keys));
 	batch->pages = archive->keys.v;
 	batch->count = archive->keys.n;
+	archive->sad_figures.references += batch->count;
 	TRY(archive->sad->put(archive->sad, batch));
 	if (batch->time_ns - archive->checkpoint_at_ns < archive->options.checkpoint_ns &&
 	    archive->held_bytes < HELD_BYTES_MAX)
@@ -181,28 +199,9 @@ static int put_now(struct archive *archive, struct capture *capture)
 	return writer_put_set(archive->writer, &batch, &capture->pages);
 }
 
-static int choose_k(struct archive *archive)
-{
-	struct pageset run = { 0 };
-	uint64_t most = 0;
-	int error = 0;
-
-	for (size_t first = 0; !error && first < archive->early.n; first++) {
-		run.n = 0;
-		for (size_t i = first; !error && i < MIN(first + AUTO_RUN, archive->early.n); i++)
-			error = pageset_update(&run, SET_UNION, &archive->early.v[i].pages);
-		most = MAX(most, pageset_count(&run));
-	}
-	free(run.v);
-	archive->options.sad = MIN(MAX((uint64_t)((double)most * AUTO_MARGIN), AUTO_K_MIN) *
-					   archive->header.sample,
-				   REDUCTION_PAGES_MAX);
-	return error;
-}
-
 static int release_early(struct archive *archive)
 {
-	TRY(choose_k(archive));
+	archive->k = sad_size_choose(&archive->sad_size, archive->header.sample);
 	TRY(write_header(archive));
 	vec_for_each(capture, &archive->early) {
 		TRY(put_now(archive, capture));
@@ -217,14 +216,16 @@ int archive_put(struct archive *archive, struct capture *capture)
 	struct capture *copy;
 
 	capture = archive->options.sad ? capture->once : capture;
-	if (archive->options.sad != SAD_AUTO)
+	if (archive->options.sad == SAD_AUTO)
+		TRY(sad_size_add(&archive->sad_size, &capture->pages, archive->header.sample));
+	if (archive->k || !archive->options.sad)
 		return put_now(archive, capture);
 	batch = held_batch_view(&capture->batch);
 	TRY(vec_push(&archive->early, (struct capture){ 0 }));
 	copy = &archive->early.v[archive->early.n - 1];
 	TRY(held_batch_copy(&copy->batch, &batch));
 	TRY(pageset_copy(&copy->pages, &capture->pages));
-	if (archive->early.n < AUTO_SNAPSHOTS &&
+	if (archive->early.n < SAD_RUNS &&
 	    batch.time_ns - archive->early.v->batch.time_ns + batch.snapshot->interval_ns <
 		    archive->options.checkpoint_ns)
 		return 0;
@@ -234,12 +235,12 @@ int archive_put(struct archive *archive, struct capture *capture)
 int archive_sync(struct archive *archive)
 {
 	TRY(writer_sync(archive->writer));
-	return archive->shelf.path ? apply_retention(archive) : 0;
+	return apply_retention(archive);
 }
 
 int archive_finish(struct archive *archive)
 {
-	if (archive->options.sad == SAD_AUTO)
+	if (archive->options.sad && !archive->k)
 		TRY(release_early(archive));
 	return finish_file(archive);
 }
@@ -249,6 +250,14 @@ uint64_t archive_bytes(const struct archive *archive)
 	return archive->closed_bytes + (archive->file ? archive->file->size : 0);
 }
 
+struct sad_figures archive_sad_figures(const struct archive *archive)
+{
+	struct sad_figures figures = archive->sad_figures;
+
+	figures.kept += archive->sad ? writer_references(archive->writer) : 0;
+	return figures;
+}
+
 void archive_close(struct archive *archive)
 {
 	close_file(archive);
@@ -256,5 +265,6 @@ void archive_close(struct archive *archive)
 		capture_free(capture);
 	free(archive->early.v);
 	free(archive->keys.v);
+	sad_size_free(&archive->sad_size);
 	shelf_close(&archive->shelf);
 }

@@ -4,6 +4,7 @@
 
 #include "base/outfile.h"
 #include "store/capture.h"
+#include "store/sad_size.h"
 #include "store/shelf.h"
 
 #define SAD_AUTO UINT64_MAX
@@ -11,11 +12,18 @@
 /* Zero means none, throughout. */
 struct archive_options {
 	const char *path;
+	const char *cgroup; /* to mark a directory with */
 	bool replace;
 	uint64_t sad; /* K, or SAD_AUTO */
 	uint64_t checkpoint_ns;
 	uint64_t rotate_ns, rotate_bytes;
 	uint64_t retain_ns, retain_bytes;
+};
+
+struct sad_figures {
+	uint64_t largest_k;	   /* of any segment; 0 until one is known */
+	uint64_t references, kept; /* that went in, and that have come out */
+	bool is_outgrown;	   /* the workload has outgrown an automatic K that cannot change */
 };
 
 struct archive {
@@ -26,7 +34,11 @@ struct archive {
 	struct outfile *file;
 	struct sink *writer, *sad;
 	bool segment_has_data;
-	VEC(struct capture) early; /* held until K is chosen */
+	bool is_too_large_for_disk; /* the open segment, which must end so that it can be deleted */
+	uint64_t k;		    /* of the open segment; 0 for none, or until it is chosen */
+	struct sad_size sad_size;
+	struct sad_figures sad_figures; /* `kept` is of closed segments */
+	VEC(struct capture) early;	/* held until K is chosen */
 	uint64_t segment_start_ns, checkpoint_at_ns;
 	uint64_t closed_bytes, held_bytes;
 	struct u64s keys;
@@ -43,6 +55,7 @@ int archive_sync(struct archive *archive);
 int archive_finish(struct archive *archive);
 /* Written by this recorder, deleted segments included. */
 uint64_t archive_bytes(const struct archive *archive);
+struct sad_figures archive_sad_figures(const struct archive *archive);
 void archive_close(struct archive *archive);
 
 #endif

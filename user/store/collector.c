@@ -8,88 +8,93 @@
 #define BACKLOG_BYTES_MAX (16 * MIB)
 /* This leaves the disk two seconds of the five that a crash may cost. */
 #define SYNC_PERIOD (3 * SECOND)
-/* Recent costs lose half of their weight about this often. */
-#define RECENT_PERIOD (3 * SECOND)
+#define LONGEST_SLEEP (3600 * SECOND)
 
 struct worker {
 	struct collector *collector;
-	struct captures taken;
-	bool failed[ARCHIVES_MAX];
-	bool metrics_failed;
-	uint64_t sync_at; /* 0 while nothing awaits a sync */
+	struct write_requests taken;
+	VEC(struct store *) unsynced; /* in the order in which they are due */
 };
 
 /* A failed archive gets nothing more, which leaves it readable. The other is still finished. */
-static void note_result(struct worker *worker, size_t archive, int error)
+static void note_result(struct collector *collector, struct store *store, size_t archive, int error)
 {
-	struct collector *collector = worker->collector;
-
 	if (error >= 0)
 		return;
-	worker->failed[archive] = true;
+	store->failed[archive] = true;
 	pthread_mutex_lock(&collector->lock);
-	if (!collector->error) {
-		collector->error = error;
-		snprintf(collector->message, sizeof(collector->message), "%s", last_error());
+	if (!store->error) {
+		store->error = error;
+		snprintf(store->message, sizeof(store->message), "%s", last_error());
 	}
 	pthread_mutex_unlock(&collector->lock);
-	eventfd_write(collector->failure_fd, 1);
+	eventfd_write(collector->news_fd, 1);
 }
 
-static void publish_progress(struct collector *collector, size_t freed_bytes)
+static void publish_bytes(struct collector *collector, struct store *store, size_t freed_bytes)
 {
+	uint64_t before;
+
 	pthread_mutex_lock(&collector->lock);
 	collector->backlog_bytes -= freed_bytes;
-	collector->progress.bytes = 0;
-	for (size_t i = 0; i < collector->archive_count; i++)
-		collector->progress.bytes += archive_bytes(&collector->archives[i]);
-	if (collector->archive_count > 1)
-		collector->progress.full_bytes = archive_bytes(&collector->archives[1]);
-	if (collector->archives[0].options.sad != SAD_AUTO)
-		collector->progress.sad = collector->archives[0].options.sad;
+	before = store->progress.bytes;
+	store_count_bytes(store);
+	collector->retention.written_bytes += store->progress.bytes - before;
 	pthread_mutex_unlock(&collector->lock);
 }
 
-static void sync_with(struct worker *worker, int (*operation)(struct archive *archive))
+static void sync_with(struct worker *worker, struct store *store,
+		      int (*operation)(struct archive *archive))
 {
-	struct collector *collector = worker->collector;
-	struct progress progress;
+	size_t kept = 0;
 
-	for (size_t i = 0; i < collector->archive_count; i++)
-		if (!worker->failed[i])
-			note_result(worker, i, operation(&collector->archives[i]));
-	worker->sync_at = 0;
-	publish_progress(collector, 0);
-	progress = collector_progress(collector);
-	if (!collector->metrics_path ||
-	    metrics_write(collector->metrics_path, collector->archives[0].options.path,
-			  &progress) == 0)
-		return;
-	if (!worker->metrics_failed)
-		notice("%s; the recording goes on", last_error());
-	worker->metrics_failed = true;
+	for (size_t i = 0; i < store->archive_count; i++)
+		if (!store->failed[i])
+			note_result(worker->collector, store, i, operation(&store->archives[i]));
+	store->sync_at_ns = 0;
+	vec_for_each(each, &worker->unsynced)
+		if (*each != store)
+			worker->unsynced.v[kept++] = *each;
+	worker->unsynced.n = kept;
+	publish_bytes(worker->collector, store, 0);
 }
 
-static void store(struct worker *worker, struct capture *capture)
+/* The store may be freed as soon as it is marked. */
+static void finish(struct worker *worker, struct store *store)
 {
-	struct collector *collector = worker->collector;
+	sync_with(worker, store, archive_finish);
+	pthread_mutex_lock(&worker->collector->lock);
+	store->is_finished = true;
+	pthread_mutex_unlock(&worker->collector->lock);
+	eventfd_write(worker->collector->news_fd, 1);
+}
+
+static void put(struct worker *worker, struct store *store, struct capture *capture)
+{
 	size_t bytes = capture_bytes(capture);
 
-	if (!worker->sync_at)
-		worker->sync_at = now_ns() + SYNC_PERIOD;
-	for (size_t i = 0; i < collector->archive_count; i++)
-		if (!worker->failed[i])
-			note_result(worker, i, archive_put(&collector->archives[i], capture));
+	for (size_t i = 0; i < store->archive_count; i++)
+		if (!store->failed[i])
+			note_result(worker->collector, store, i,
+				    archive_put(&store->archives[i], capture));
 	capture_free(capture);
-	publish_progress(collector, bytes);
+	publish_bytes(worker->collector, store, bytes);
+	if (store->sync_at_ns)
+		return;
+	store->sync_at_ns = now_ns() + SYNC_PERIOD;
+	/* Where the next snapshot will come too late to share the sync, waiting saves nothing. */
+	if (collector_progress(worker->collector, store).latest.interval_ns > SYNC_PERIOD ||
+	    vec_push(&worker->unsynced, store) < 0)
+		sync_with(worker, store, archive_sync);
 }
 
-/* Waits for captures or the next sync. Returns false once closing leaves nothing to do. */
+/* Waits for requests or the next sync. Returns false once closing leaves nothing to do. */
 static bool take_queue(struct worker *worker)
 {
 	struct collector *collector = worker->collector;
-	struct timespec deadline =
-		to_timespec(worker->sync_at ? worker->sync_at : now_ns() + 3600 * SECOND);
+	struct timespec deadline = to_timespec(MIN(
+		worker->unsynced.n ? worker->unsynced.v[0]->sync_at_ns : now_ns() + LONGEST_SLEEP,
+		retention_due_ns(&collector->retention)));
 	bool is_closing;
 
 	pthread_mutex_lock(&collector->lock);
@@ -103,10 +108,25 @@ static bool take_queue(struct worker *worker)
 	return worker->taken.n || !is_closing;
 }
 
-static void sync_if_due(struct worker *worker)
+static void do_what_is_due(struct worker *worker)
 {
-	if (worker->sync_at && now_ns() >= worker->sync_at)
-		sync_with(worker, archive_sync);
+	struct retention *retention = &worker->collector->retention;
+
+	while (worker->unsynced.n && now_ns() >= worker->unsynced.v[0]->sync_at_ns)
+		sync_with(worker, worker->unsynced.v[0], archive_sync);
+	if (now_ns() >= retention_due_ns(retention) && retention_apply(retention) < 0)
+		notice("%s", last_error());
+}
+
+static struct store *find_unfinished(struct collector *collector)
+{
+	struct store *found = NULL;
+
+	pthread_mutex_lock(&collector->lock);
+	vec_for_each(store, &collector->stores)
+		found = (*store)->has_begun && !(*store)->is_finished ? *store : found;
+	pthread_mutex_unlock(&collector->lock);
+	return found;
 }
 
 static void *work(void *argument)
@@ -114,28 +134,55 @@ static void *work(void *argument)
 	struct worker worker = { .collector = argument };
 
 	while (take_queue(&worker)) {
-		vec_for_each(capture, &worker.taken) {
-			store(&worker, capture);
-			sync_if_due(&worker);
+		vec_for_each(request, &worker.taken) {
+			if (request->finishes)
+				finish(&worker, request->store);
+			else
+				put(&worker, request->store, &request->capture);
+			do_what_is_due(&worker);
 		}
-		sync_if_due(&worker);
+		do_what_is_due(&worker);
 	}
-	sync_with(&worker, archive_finish);
+	for (struct store *store; (store = find_unfinished(worker.collector));)
+		finish(&worker, store);
+	if (retention_apply(&worker.collector->retention) < 0)
+		notice("%s", last_error());
+	metrics_thread_stop(worker.collector);
 	free(worker.taken.v);
+	free(worker.unsynced.v);
 	return NULL;
 }
 
 int collector_start(struct collector *collector)
 {
-	for (size_t i = 0; i < collector->archive_count; i++)
-		TRY(archive_begin(&collector->archives[i]));
-	collector->reduces = collector->archives[0].options.sad;
-	collector->failure_fd = eventfd(0, EFD_CLOEXEC);
-	if (collector->failure_fd >= 0)
-		errno = pthread_create(&collector->thread, NULL, work, collector);
-	if (collector->failure_fd < 0 || errno)
+	collector->news_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+	if (collector->news_fd < 0)
 		return fail_errno("cannot start the writing thread");
-	collector->is_running = true;
+	TRY(retention_apply(&collector->retention));
+	TRY(metrics_thread_start(collector));
+	errno = pthread_create(&collector->thread, NULL, work, collector);
+	collector->is_running = !errno;
+	return errno ? fail_errno("cannot start the writing thread") : 0;
+}
+
+int collector_add(struct collector *collector, struct store *store)
+{
+	int error;
+
+	pthread_mutex_lock(&collector->lock);
+	error = vec_push(&collector->stores, store);
+	pthread_mutex_unlock(&collector->lock);
+	return error;
+}
+
+int collector_begin(struct collector *collector, struct store *store)
+{
+	for (size_t i = 0; i < store->archive_count; i++)
+		TRY(archive_begin(&store->archives[i]));
+	pthread_mutex_lock(&collector->lock);
+	store->has_begun = true;
+	store->progress.latest.sample = MAX(store->archives[0].header.sample, 1);
+	pthread_mutex_unlock(&collector->lock);
 	return 0;
 }
 
@@ -149,75 +196,79 @@ bool collector_has_room(struct collector *collector)
 	return has_room;
 }
 
-bool collector_has_failed(struct collector *collector)
+int collector_submit(struct collector *collector, struct store *store, struct capture *capture)
 {
-	bool has_failed;
+	int error = 0;
 
 	pthread_mutex_lock(&collector->lock);
-	has_failed = collector->error;
+	if (store->archive_count)
+		error = vec_push(&collector->queue, (struct write_request){ store, *capture });
+	if (!error)
+		store_count(store, capture);
+	if (!error && store->archive_count) {
+		collector->backlog_bytes += capture_bytes(capture);
+		*capture = (struct capture){ 0 };
+		pthread_cond_signal(&collector->changed);
+	}
 	pthread_mutex_unlock(&collector->lock);
-	return has_failed;
+	return error;
 }
 
-/* Progress is of the whole memory, whatever the sample. */
-static void add_progress(struct progress *progress, struct pagetrail_batch batch)
+struct progress collector_progress(struct collector *collector, const struct store *store)
 {
-	progress->latest = *batch.snapshot;
-	progress->latest.accessed *= progress->latest.sample;
-	progress->latest.resident *= progress->latest.sample;
-	progress->latest.unclearable *= progress->latest.sample;
-	progress->latest.surge *= progress->latest.sample;
-	for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++)
-		progress->latest.resident_by_kind[kind] *= progress->latest.sample;
-	progress->latest.huge = NULL;
-	progress->processes = batch.process_count;
-	batch.snapshot = &progress->latest;
-	totals_add(&progress->totals, &batch);
-	if (progress->recent.period_ns > RECENT_PERIOD)
-		progress->recent = (struct pagetrail_cost){ progress->recent.period_ns / 2,
-							    progress->recent.target_ns / 2,
-							    progress->recent.recorder_ns / 2,
-							    progress->recent.target_cpu_ns / 2 };
-	cost_add(&progress->recent, &progress->latest.cost);
+	struct progress progress;
+
+	pthread_mutex_lock(&collector->lock);
+	progress = store->progress;
+	pthread_mutex_unlock(&collector->lock);
+	return progress;
 }
 
-/* One process seldom shares a page with itself, so its progress is left as it counts it. */
-static int count_once_if_needed(struct collector *collector, struct capture *capture)
+int collector_failure(struct collector *collector, const struct store *store)
 {
-	if (!collector->holdings && (collector->reduces || capture->batch.processes.n > 1))
-		TRY(holdings_new(&collector->holdings));
-	return collector->holdings
-		       ? capture_count_once(capture, collector->holdings, collector->reduces)
-		       : 0;
-}
-
-int collector_submit(struct collector *collector, struct capture *capture)
-{
-	struct pagetrail_batch batch;
 	int error;
 
-	TRY(count_once_if_needed(collector, capture));
-	batch = held_batch_view(capture->once ? &capture->once->batch : &capture->batch);
 	pthread_mutex_lock(&collector->lock);
-	error = vec_push(&collector->queue, *capture);
-	if (!error) {
-		collector->backlog_bytes += capture_bytes(capture);
-		add_progress(&collector->progress, batch);
-		*capture = (struct capture){ 0 };
-	}
+	error = store->error;
+	if (error < 0)
+		set_error("%s; what was written before is readable", store->message);
+	pthread_mutex_unlock(&collector->lock);
+	return error;
+}
+
+void collector_count_failure(struct collector *collector)
+{
+	pthread_mutex_lock(&collector->lock);
+	collector->failures++;
+	pthread_mutex_unlock(&collector->lock);
+}
+
+int collector_finish(struct collector *collector, struct store *store)
+{
+	int error = 0;
+
+	pthread_mutex_lock(&collector->lock);
+	if (store->has_begun)
+		error = vec_push(&collector->queue,
+				 (struct write_request){ store, .finishes = true });
 	pthread_cond_signal(&collector->changed);
 	pthread_mutex_unlock(&collector->lock);
 	return error;
 }
 
-struct progress collector_progress(struct collector *collector)
+bool collector_remove(struct collector *collector, struct store *store)
 {
-	struct progress progress;
+	size_t kept = 0;
+	bool can_go;
 
 	pthread_mutex_lock(&collector->lock);
-	progress = collector->progress;
+	can_go = !store->has_begun || store->is_finished;
+	vec_for_each(each, &collector->stores)
+		if (!can_go || *each != store)
+			collector->stores.v[kept++] = *each;
+	collector->stores.n = kept;
 	pthread_mutex_unlock(&collector->lock);
-	return progress;
+	return can_go;
 }
 
 bool collector_drain(struct collector *collector, uint64_t deadline_ns)
@@ -234,22 +285,18 @@ bool collector_drain(struct collector *collector, uint64_t deadline_ns)
 	return !collector->is_running;
 }
 
-int collector_stop(struct collector *collector)
+void collector_stop(struct collector *collector)
 {
 	if (collector->is_running)
 		pthread_join(collector->thread, NULL);
 	collector->is_running = false;
-	if (collector->error < 0)
-		set_error("%s; what was written before is readable", collector->message);
-	return collector->error;
+	metrics_thread_stop(collector);
 }
 
 void collector_free(struct collector *collector)
 {
-	for (size_t i = 0; i < collector->archive_count; i++)
-		archive_close(&collector->archives[i]);
-	if (collector->failure_fd > 0)
-		close(collector->failure_fd);
-	holdings_free(collector->holdings);
+	if (collector->news_fd > 0)
+		close(collector->news_fd);
+	free(collector->stores.v);
 	free(collector->queue.v);
 }

@@ -207,6 +207,15 @@ void cost_add(struct pagetrail_cost *sum, const struct pagetrail_cost *part)
 	sum->target_cpu_ns += part->target_cpu_ns;
 }
 
+void cost_add_recent(struct pagetrail_cost *recent, const struct pagetrail_cost *cost)
+{
+	if (recent->period_ns > 3 * SECOND)
+		*recent = (struct pagetrail_cost){ recent->period_ns / 2, recent->target_ns / 2,
+						   recent->recorder_ns / 2,
+						   recent->target_cpu_ns / 2 };
+	cost_add(recent, cost);
+}
+
 double cost_target_overhead(const struct pagetrail_cost *cost)
 {
 	return ratio((double)cost->target_ns, (double)cost->period_ns);

@@ -132,6 +132,8 @@ uint64_t totals_observed_ns(const struct trace_totals *totals);
 /* Whether a budget left fewer than SNAPSHOTS_ENOUGH. */
 bool totals_are_sparse(const struct trace_totals *totals);
 void cost_add(struct pagetrail_cost *sum, const struct pagetrail_cost *part);
+/* The same, but what came before loses half of its weight every 3 s, or with each longer part. */
+void cost_add_recent(struct pagetrail_cost *recent, const struct pagetrail_cost *cost);
 /* The two shares of a cost, each as a fraction of one CPU. */
 double cost_target_overhead(const struct pagetrail_cost *cost);
 double cost_recorder_overhead(const struct pagetrail_cost *cost);

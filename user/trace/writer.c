@@ -24,6 +24,7 @@ struct writer {
 	struct buffer index;
 	bool prefers_speed;
 	uint64_t key_frames, bytes_since_key, snapshots_since_key;
+	uint64_t references;
 };
 
 static int write_frame(struct writer *writer, struct buffer *content)
@@ -99,6 +100,7 @@ int writer_put_set(struct sink *sink, const struct pagetrail_batch *batch,
 	if (!encoder->out.n)
 		open_frame(writer, batch);
 	TRY(encode_batch(encoder, batch, set));
+	writer->references += batch->count;
 	writer->snapshots_since_key += batch->snapshot != NULL;
 	if (encoder->out.n >= (batch->snapshot ? SNAPSHOT_FRAME_BYTES : SEQUENCE_FRAME_BYTES) ||
 	    writer->snapshots_since_key >= KEY_SNAPSHOTS)
@@ -119,6 +121,11 @@ void writer_prefer_speed(struct sink *sink)
 uint64_t writer_pending(const struct sink *sink)
 {
 	return ((const struct writer *)sink)->encoder.out.n;
+}
+
+uint64_t writer_references(const struct sink *sink)
+{
+	return ((const struct writer *)sink)->references;
 }
 
 int writer_sync(struct sink *sink)

@@ -19,5 +19,7 @@ int writer_put_set(struct sink *writer, const struct pagetrail_batch *batch,
 uint64_t writer_pending(const struct sink *writer);
 /* Writes out the open frame and waits for the disk. */
 int writer_sync(struct sink *writer);
+/* How many it has been given in lists; those in sets do not count. */
+uint64_t writer_references(const struct sink *sink);
 
 #endif

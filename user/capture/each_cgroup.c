@@ -1,0 +1,161 @@
+/*
+ * Many recordings under one budget. Whenever it has credit, the turn to harvest goes to the one
+ * that has cost least so far, among those that want it. So each gets an equal share, and what the
+ * small ones leave goes to the large ones.
+ */
+#include "base/clock.h"
+#include "capture/services.h"
+#include "store/cgroup_directory.h"
+
+/* Credit lapses after this long. */
+#define CREDIT_AGE (2 * SECOND)
+/* Each waking has a cost of its own, so credit is left to gather for at least this long. */
+#define SLEEP_MIN (100 * MILLISECOND)
+
+struct turns {
+	struct services *services;
+	struct budget *budget;
+	double level_ns; /* what the last one to get a turn had cost by then */
+};
+
+static bool is_running(const struct service *service)
+{
+	return service->recording && !service->is_ending;
+}
+
+static double spent_ns(const struct service *service)
+{
+	return service->forgone_ns +
+	       (is_running(service) ? service->recording->meter.budget.spent_ns : 0);
+}
+
+/* One that is new, or has wanted nothing for a time, has no claim to what others spent meanwhile.
+ */
+static struct service *choose_next(struct turns *turns)
+{
+	struct service *next = NULL;
+
+	vec_for_each(each, &turns->services->all) {
+		struct service *service = *each;
+
+		if (is_running(service) ? !service->recording->wants_turn_since_ns
+					: !service->wants_to_start)
+			continue;
+		service->forgone_ns += MAX(turns->level_ns - spent_ns(service), 0);
+		if (!next || spent_ns(service) < spent_ns(next))
+			next = service;
+	}
+	return next;
+}
+
+static void advance(struct turns *turns, struct service *service, bool has_turn)
+{
+	struct recording *recording = service->recording;
+	int error;
+
+	recording->has_turn = has_turn;
+	error = course_advance(recording);
+	recording->has_turn = false;
+	if (error < 0)
+		service_fail(turns->services, service);
+}
+
+static void give_turn(struct turns *turns, struct service *service)
+{
+	turns->level_ns = spent_ns(service);
+	if (is_running(service))
+		advance(turns, service, true);
+	else if (service_start(turns->services, service) < 0)
+		service_fail(turns->services, service);
+	if (is_running(service))
+		meter_count_recorder(&service->recording->meter);
+}
+
+/* What no one recording caused is counted to all of them alike. */
+static void share_out_own_cost(struct turns *turns)
+{
+	struct recorder *recorder = turns->services->recorder;
+	uint64_t cost_ns = process_meter_take(&recorder->meter);
+	size_t running = 0;
+
+	vec_for_each(service, &turns->services->all)
+		running += is_running(*service);
+	vec_for_each(service, &turns->services->all)
+		if (is_running(*service))
+			meter_count_helper(&(*service)->recording->meter, cost_ns / running);
+	if (!running)
+		budget_charge(turns->budget, (double)cost_ns);
+}
+
+/* Does all that is due and can be paid for, but gives at most one turn. Returns when to go on. */
+static uint64_t step(struct turns *turns)
+{
+	uint64_t now = now_ns(), wake = turns->services->search_due_ns;
+	struct service *next;
+
+	budget_expire(turns->budget, now, CREDIT_AGE);
+	process_meter_check_prices(&turns->services->recorder->meter, turns->budget->rate);
+	share_out_own_cost(turns);
+	vec_for_each(service, &turns->services->all)
+		if (is_running(*service) && (*service)->recording->wake_ns <= now)
+			advance(turns, *service, false);
+	next = choose_next(turns);
+	if (next && budget_ready_at(turns->budget, 0) <= now) {
+		give_turn(turns, next);
+		return 0;
+	}
+	vec_for_each(service, &turns->services->all)
+		if (is_running(*service))
+			wake = MIN(wake, (*service)->recording->wake_ns);
+	return next ? MIN(wake, MAX(budget_ready_at(turns->budget, 0), now + SLEEP_MIN)) : wake;
+}
+
+static int run(struct services *services)
+{
+	struct recorder *recorder = services->recorder;
+	const struct record_options *options = recorder->options;
+	struct turns turns = { services, &recorder->meter.budget };
+	uint64_t end_ns = options->duration_ns ? now_ns() + options->duration_ns : NEVER;
+
+	TRY(services_search(services));
+	if (!services->active)
+		notice("no cgroup with a process in it matches %s yet", options->each_cgroup);
+	if (options->on_start)
+		options->on_start(recorder->backend->type->name, services->active, 1);
+	while (!recorder->was_signalled && now_ns() < end_ns) {
+		uint64_t wake;
+
+		if (now_ns() >= services->search_due_ns)
+			TRY(services_search(services));
+		if (recorder->has_news)
+			services_follow_stores(services);
+		recorder->has_news = false;
+		wake = step(&turns);
+		TRY(wait_for_events(recorder, MIN(wake, end_ns)));
+	}
+	return 0;
+}
+
+int record_each_cgroup(struct recorder *recorder, struct services *services)
+{
+	const struct record_options *options = recorder->options;
+	int error;
+
+	*services = (struct services){ recorder };
+	TRY(cgroup_pattern_resolve(options->each_cgroup, &services->pattern));
+	TRY(recorder_open_backend(recorder));
+	if (options->output.path)
+		TRY(cgroup_directory_make_root(options->output.path));
+	recorder->collector.retention =
+		(struct retention){ options->output.path, options->output.retain_bytes,
+				    options->output.retain_ns };
+	TRY(recorder_start_threads(recorder));
+	process_meter_share_budget(&recorder->meter, options->max_overhead);
+	error = run(services);
+	/* With nothing to write, a last look would only cost. */
+	vec_for_each(service, &services->all)
+		if (options->output.path && is_running(*service) &&
+		    course_end((*service)->recording, true) < 0)
+			notice("%s: %s", (*service)->name, last_error());
+	return error;
+}
