@@ -2,7 +2,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "capture/schedule.h"
-#include "formats/regular.h"
+#include "formats/fast_parser.h"
 
 #include "support.h"
 
