@@ -2,18 +2,21 @@
 
 #include "base/text.h"
 
-#include <ctype.h>
 #include <stdarg.h>
 
 #define GAP 2
-#define NAME_WIDTH_MIN 14
+/* Long names are cut to the first width before any column is dropped, and to the second after. */
+#define NAME_WIDTH_ROOMY 28
+#define NAME_WIDTH_MIN 7
 
-void table_cell(struct table *table, const char *format, ...)
+void table_cell(struct table *table, struct table_column column, const char *format, ...)
 {
 	va_list arguments;
 	char *cell;
 	int length;
 
+	if (!table->rows && vec_push(&table->columns, column) < 0)
+		table->error = fail_memory();
 	va_start(arguments, format);
 	length = vasprintf(&cell, format, arguments);
 	va_end(arguments);
@@ -24,63 +27,71 @@ void table_cell(struct table *table, const char *format, ...)
 	table->error = fail_memory();
 }
 
-void table_row(struct table *table, const char *cells)
+void table_end_row(struct table *table)
 {
-	for (const char *end; cells; cells = *end ? end + 1 : NULL) {
-		end = strchrnul(cells, '\t');
-		table_cell(table, "%.*s", (int)(end - cells), cells);
+	table->rows++;
+}
+
+static const char *cell_at(const struct table *table, size_t row, const struct table_column *column)
+{
+	return table->cells.v[row * table->columns.n + (column - table->columns.v)];
+}
+
+static void measure(struct table *table)
+{
+	vec_for_each(column, &table->columns) {
+		for (size_t row = 0; row < table->rows; row++)
+			column->width = MAX(column->width, text_width(cell_at(table, row, column)));
+		if (column->width)
+			column->width = MAX(column->width, text_width(column->heading));
 	}
 }
 
-static size_t total_width(const size_t *widths, size_t columns)
+/* By how many characters the table is wider than `room`. */
+static size_t excess(const struct table *table, size_t room)
 {
 	size_t total = 0;
 
-	for (size_t i = 0; i < columns; i++)
-		total += widths[i] ? widths[i] + (total ? GAP : 0) : 0;
-	return total;
+	vec_for_each(column, &table->columns)
+		total += column->width ? column->width + (total ? GAP : 0) : 0;
+	return subtract_or_zero(total, room);
 }
 
-static void shorten_names(const char *layout, size_t *widths, size_t room, size_t least)
+static void shorten_names(struct table *table, size_t room, size_t least)
 {
-	for (size_t i = 0; layout[i]; i++)
-		if (layout[i] == 'n' && widths[i] > least)
-			widths[i] = MAX(subtract_or_zero(
-						widths[i],
-						subtract_or_zero(
-							total_width(widths, strlen(layout)), room)),
-					least);
+	vec_for_each(column, &table->columns)
+		if (column->may_shorten && column->width > least)
+			column->width =
+				MAX(subtract_or_zero(column->width, excess(table, room)), least);
 }
 
 /* Long names give way first, then columns from the right, then names again. */
-static void fit(const char *layout, size_t *widths, size_t room)
+static void fit(struct table *table, size_t room)
 {
-	size_t columns = strlen(layout);
-
-	shorten_names(layout, widths, room, (size_t)2 * NAME_WIDTH_MIN);
-	for (size_t i = columns; i-- && total_width(widths, columns) > room;)
-		if (isupper(layout[i]))
-			widths[i] = 0;
-	shorten_names(layout, widths, room, NAME_WIDTH_MIN / 2);
+	shorten_names(table, room, NAME_WIDTH_ROOMY);
+	for (size_t i = table->columns.n; i-- && excess(table, room);)
+		if (table->columns.v[i].may_drop)
+			table->columns.v[i].width = 0;
+	shorten_names(table, room, NAME_WIDTH_MIN);
 }
 
 /* A path loses its start, and anything else its end. */
-static void print_cell(FILE *out, const char *cell, char alignment, size_t width)
+static void print_cell(FILE *out, const char *cell, const struct table_column *column)
 {
-	size_t length = text_width(cell);
+	size_t length = text_width(cell), width = column->width;
 
 	if (length > width && *cell == '/')
 		fprintf(out, "...%s", cell + text_prefix(cell, length - width + 3));
 	else if (length > width)
 		fprintf(out, "%.*s...", (int)text_prefix(cell, width - 3), cell);
-	else if (tolower(alignment) == 'r')
+	else if (column->aligns_right)
 		fprintf(out, "%*s%s", (int)(width - length), "", cell);
 	else
 		fprintf(out, "%s%*s", cell, (int)(width - length), "");
 }
 
-static int write_row(FILE *file, char *const *cells, const char *layout, const size_t *widths,
-		     const char *indent)
+/* Line 0 has the headings, and the rows follow. */
+static int write_line(FILE *file, const struct table *table, size_t number, const char *indent)
 {
 	char *line = NULL;
 	size_t length = 0;
@@ -88,11 +99,12 @@ static int write_row(FILE *file, char *const *cells, const char *layout, const s
 
 	if (!out)
 		return fail_memory();
-	for (size_t i = 0; layout[i]; i++) {
-		if (widths[i]) {
-			print_cell(out, cells[i], layout[i], widths[i]);
-			fprintf(out, "%*s", GAP, "");
-		}
+	vec_for_each(column, &table->columns) {
+		if (!column->width)
+			continue;
+		print_cell(out, number ? cell_at(table, number - 1, column) : column->heading,
+			   column);
+		fprintf(out, "%*s", GAP, "");
 	}
 	fclose(out);
 	while (length && line[length - 1] == ' ')
@@ -102,21 +114,25 @@ static int write_row(FILE *file, char *const *cells, const char *layout, const s
 	return 0;
 }
 
+static int write_lines(FILE *out, struct table *table, const char *indent, unsigned width)
+{
+	if (table->cells.n != table->rows * table->columns.n)
+		return fail(EINVAL, "the rows of a table have unequal numbers of cells");
+	measure(table);
+	if (width)
+		fit(table, width - strlen(indent));
+	for (size_t number = 0; table->rows && number <= table->rows; number++)
+		TRY(write_line(out, table, number, indent));
+	return 0;
+}
+
 int table_write(FILE *out, struct table *table, const char *indent, unsigned width)
 {
-	size_t columns = strlen(table->layout), widths[TABLE_COLUMNS_MAX] = { 0 };
+	int error = table->error ? table->error : write_lines(out, table, indent, width);
 
-	for (size_t i = table->cells.n; columns && i--;)
-		if (i >= columns || widths[i])
-			widths[i % columns] =
-				MAX(widths[i % columns], text_width(table->cells.v[i]));
-	if (width)
-		fit(table->layout, widths, width - strlen(indent));
-	for (size_t i = 0; !table->error && table->cells.n > columns && i < table->cells.n;
-	     i += columns)
-		table->error = write_row(out, table->cells.v + i, table->layout, widths, indent);
 	vec_for_each(cell, &table->cells)
 		free(*cell);
 	free(table->cells.v);
-	return table->error;
+	free(table->columns.v);
+	return error;
 }

@@ -1,4 +1,4 @@
-/* Aligned columns of text. */
+/* Aligned columns of text. Each cell names its column, so a heading stands beside its value. */
 #ifndef BASE_TABLE_H
 #define BASE_TABLE_H
 
@@ -6,23 +6,36 @@
 
 #include <stdio.h>
 
-#define TABLE_COLUMNS_MAX 16
-
-struct table {
-	/* A letter for each column: l or r for its alignment; L or R if it may be dropped to fit; n
-	 * for a name that may be shortened. */
-	const char *layout;
-	VEC(char *) cells;
-	int error; /* from adding a cell */
+struct table_column {
+	const char *heading; /* borrowed until the table is written */
+	bool aligns_right;
+	bool may_drop;	  /* to fit a narrow terminal */
+	bool may_shorten; /* likewise */
+	size_t width;	  /* in characters, once the table is written; 0 leaves the column out */
 };
 
-/* Cells fill the rows from left to right. A column that is empty below its heading is left out. */
-PRINTF(2, 3) void table_cell(struct table *table, const char *format, ...);
-#define table_cell_if(table, condition, ...) \
-	((condition) ? table_cell(table, __VA_ARGS__) : table_cell(table, "%s", ""))
-/* Adds a cell for each part of a text with tabs between them. */
-void table_row(struct table *table, const char *cells);
-/* Writes within `width`, if that is not 0, and frees the cells. */
+#define LEFT(heading) ((struct table_column){ heading })
+#define RIGHT(heading) ((struct table_column){ heading, .aligns_right = true })
+#define OPTIONAL_LEFT(heading) ((struct table_column){ heading, .may_drop = true })
+#define OPTIONAL_RIGHT(heading) \
+	((struct table_column){ heading, .aligns_right = true, .may_drop = true })
+#define SHORTENED(heading) ((struct table_column){ heading, .may_shorten = true })
+
+/* Start from a zeroed structure. The first row decides the columns, and all rows must have them. */
+struct table {
+	VEC(struct table_column) columns;
+	VEC(char *) cells;
+	size_t rows; /* that have been ended */
+	int error;   /* from adding a cell */
+};
+
+/* Cells fill a row from left to right. A column that is empty below its heading is left out. */
+PRINTF(3, 4)
+void table_cell(struct table *table, struct table_column column, const char *format, ...);
+#define table_cell_if(table, column, condition, ...) \
+	((condition) ? table_cell(table, column, __VA_ARGS__) : table_cell(table, column, "%s", ""))
+void table_end_row(struct table *table);
+/* Writes within `width` characters, if that is not 0, and frees the table's contents. */
 int table_write(FILE *out, struct table *table, const char *indent, unsigned width);
 
 #endif

@@ -32,22 +32,24 @@ static json_t *describe(const struct simulation pair[2], size_t row)
 {
 	const struct result *result = &pair[0].results.v[row];
 	json_t *described = result_row(result);
+	const struct json_member members[] = {
+		{ "faults", json_count(result->outcome.faults) },
+		{ "other_faults", json_count(pair[1].results.v[row].outcome.faults) },
+		{ "error_percent", json_real(100 * rate_error(&pair[0], &pair[1], row)) },
+		{ "references", json_count(simulation_references(&pair[0])) },
+		{ "other_references", json_count(simulation_references(&pair[1])) },
+		{ "length_ratio", json_real(length_ratio(pair)) },
+		{ "unit", json_string(setting_unit(result)) },
+		{ "accuracy", json_string(accuracy_name(worse_verdict(pair, row)->accuracy)) },
+	};
 
-	json_object_update_new(
-		described,
-		json_pack("{so so sf so so sf ss ss}", "faults", json_count(result->outcome.faults),
-			  "other_faults", json_count(pair[1].results.v[row].outcome.faults),
-			  "error_percent", 100 * rate_error(&pair[0], &pair[1], row), "references",
-			  json_count(simulation_references(&pair[0])), "other_references",
-			  json_count(simulation_references(&pair[1])), "length_ratio",
-			  length_ratio(pair), "unit", setting_unit(result), "accuracy",
-			  accuracy_name(worse_verdict(pair, row)->accuracy)));
+	json_object_update_new(described, json_from_members(members, ARRAY_SIZE(members)));
 	return described;
 }
 
 static void print_table(const struct simulation pair[2], char *const *paths)
 {
-	struct table table = { .layout = "lrrrrl" };
+	struct table table = { 0 };
 
 	for (size_t i = 0; i < 2; i++)
 		printf("%s  %s: %s references, standing for %s\n", i ? "OTHER" : "TRACE",
@@ -55,16 +57,19 @@ static void print_table(const struct simulation pair[2], char *const *paths)
 		       show_count(pair[i].trace.totals.references).text,
 		       show_count(simulation_references(&pair[i])).text);
 	printf("length ratio %.2f\n\n", length_ratio(pair));
-	table_row(&table, "policy\tsize\tfaults\tother\terror\taccuracy");
 	for (size_t i = 0; i < pair[0].results.n; i++) {
 		const struct result *result = &pair[0].results.v[i];
 
-		table_cell(&table, "%s", result->policy->name);
-		table_cell(&table, "%s", show_setting(result).text);
-		table_cell(&table, "%s", show_count(result->outcome.faults).text);
-		table_cell(&table, "%s", show_count(pair[1].results.v[i].outcome.faults).text);
-		table_cell(&table, "%+.2f%%", 100 * rate_error(&pair[0], &pair[1], i));
-		table_cell(&table, "%s", accuracy_name(worse_verdict(pair, i)->accuracy));
+		table_cell(&table, LEFT("policy"), "%s", result->policy->name);
+		table_cell(&table, RIGHT("size"), "%s", show_setting(result).text);
+		table_cell(&table, RIGHT("faults"), "%s", show_count(result->outcome.faults).text);
+		table_cell(&table, RIGHT("other"), "%s",
+			   show_count(pair[1].results.v[i].outcome.faults).text);
+		table_cell(&table, RIGHT("error"), "%+.2f%%",
+			   100 * rate_error(&pair[0], &pair[1], i));
+		table_cell(&table, LEFT("accuracy"), "%s",
+			   accuracy_name(worse_verdict(pair, i)->accuracy));
+		table_end_row(&table);
 	}
 	table_print(&table, "", terminal_width(STDOUT_FILENO));
 }

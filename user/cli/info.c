@@ -31,19 +31,21 @@ static const struct syntax syntax = {
 static void print_mappings(const json_t *process, unsigned width)
 {
 	const json_t *mappings = json_object_get(process, "mappings");
-	struct table table = { .layout = "llRnL" };
+	struct table table = { 0 };
 
 	printf("\n  mappings of %" PRIu64 " (%s)\n", count_in(process, "pid"),
 	       text_in(process, "name"));
-	table_row(&table, "addresses\tmode\toffset\tpath\tbuild id");
 	for (size_t i = 0; i < json_array_size(mappings); i++) {
 		const json_t *mapping = json_array_get(mappings, i);
 
-		table_cell(&table, "%s-%s", text_in(mapping, "start"), text_in(mapping, "end"));
-		table_cell(&table, "%s", text_in(mapping, "permissions"));
-		table_cell(&table, "%" PRIx64, count_in(mapping, "offset"));
-		table_cell(&table, "%s", text_in(mapping, "path"));
-		table_cell(&table, "%s", text_in(mapping, "build_id"));
+		table_cell(&table, LEFT("addresses"), "%s-%s", text_in(mapping, "start"),
+			   text_in(mapping, "end"));
+		table_cell(&table, LEFT("mode"), "%s", text_in(mapping, "permissions"));
+		table_cell(&table, OPTIONAL_RIGHT("offset"), "%" PRIx64,
+			   count_in(mapping, "offset"));
+		table_cell(&table, SHORTENED("path"), "%s", text_in(mapping, "path"));
+		table_cell(&table, OPTIONAL_LEFT("build id"), "%s", text_in(mapping, "build_id"));
+		table_end_row(&table);
 	}
 	table_print(&table, "  ", width);
 }
@@ -54,20 +56,22 @@ static void print_summary(const char *path, const json_t *summary, bool with_map
 	size_t count = json_array_size(processes);
 	unsigned width = terminal_width(STDOUT_FILENO);
 	json_t *facts = trace_facts(summary);
-	struct table table = { .layout = "rRRrn" };
+	struct table table = { 0 };
 
 	printf("%s (%s)\n", clean_text(trace_display_name(path)).text, text_in(summary, "format"));
 	print_facts(facts, json_object_get(summary, "notes"), width);
 	json_decref(facts);
-	table_row(&table, "pid\tparent\tspace\tsnapshots\tname");
 	for (size_t i = 0; i < MIN(count, PROCESSES_SHOWN); i++) {
 		const json_t *process = json_array_get(processes, i);
 
-		table_cell(&table, "%" PRIu64, count_in(process, "pid"));
-		table_cell(&table, "%" PRIu64, count_in(process, "parent_pid"));
-		table_cell(&table, "%" PRIu64, count_in(process, "space"));
-		table_cell(&table, "%s", show_count(count_in(process, "snapshots")).text);
-		table_cell(&table, "%s", text_in(process, "name"));
+		table_cell(&table, RIGHT("pid"), "%" PRIu64, count_in(process, "pid"));
+		table_cell(&table, OPTIONAL_RIGHT("parent"), "%" PRIu64,
+			   count_in(process, "parent_pid"));
+		table_cell(&table, OPTIONAL_RIGHT("space"), "%" PRIu64, count_in(process, "space"));
+		table_cell(&table, RIGHT("snapshots"), "%s",
+			   show_count(count_in(process, "snapshots")).text);
+		table_cell(&table, SHORTENED("name"), "%s", text_in(process, "name"));
+		table_end_row(&table);
 	}
 	if (count)
 		putchar('\n');

@@ -103,25 +103,26 @@ static void add_check_row(struct table *table, const struct model *model,
 	     has_formula = varies && (model->kind->parts & HAS_PAGES);
 	double window = (double)real->setting.size;
 
-	table_cell(table, "%s", real->policy->name);
-	table_cell(table, "%s", show_count(real->setting.size).text);
-	table_cell(table, "%.3g", fault_rate(&pair[0], row));
-	table_cell(table, "%.3g", fault_rate(&pair[1], row));
-	table_cell(table, "%+.1f%%", 100 * rate_error(&pair[0], &pair[1], row));
-	table_cell_if(table, varies, "%.1f", real->outcome.mean_pages);
-	table_cell_if(table, varies, "%.1f", made->outcome.mean_pages);
-	table_cell_if(table, varies, "%+.2f%%",
+	table_cell(table, LEFT("policy"), "%s", real->policy->name);
+	table_cell(table, RIGHT("size"), "%s", show_count(real->setting.size).text);
+	table_cell(table, RIGHT("fault rate"), "%.3g", fault_rate(&pair[0], row));
+	table_cell(table, RIGHT("model's"), "%.3g", fault_rate(&pair[1], row));
+	table_cell(table, RIGHT("error"), "%+.1f%%", 100 * rate_error(&pair[0], &pair[1], row));
+	table_cell_if(table, RIGHT("mean pages"), varies, "%.1f", real->outcome.mean_pages);
+	table_cell_if(table, RIGHT("model's"), varies, "%.1f", made->outcome.mean_pages);
+	table_cell_if(table, RIGHT("error"), varies, "%+.2f%%",
 		      100 * (ratio(made->outcome.mean_pages, real->outcome.mean_pages) - 1));
-	table_cell_if(table, has_formula, "%.3g",
+	table_cell_if(table, OPTIONAL_RIGHT("formula: rate"), has_formula, "%.3g",
 		      independent_fault_rate(&model->probabilities, window));
-	table_cell_if(table, has_formula, "%.1f",
+	table_cell_if(table, OPTIONAL_RIGHT("pages"), has_formula, "%.1f",
 		      independent_working_set(&model->probabilities, window));
+	table_end_row(table);
 }
 
 static int check(const struct model *model, struct rewindable *trace, struct plan *plan,
 		 struct simulation pair[2])
 {
-	struct table table = { .layout = "lrrrrrrrRR" };
+	struct table table = { 0 };
 	struct source *source;
 	char window[24];
 	int error;
@@ -135,8 +136,6 @@ static int check(const struct model *model, struct rewindable *trace, struct pla
 	source_free(source);
 	TRY(error);
 	clear_status();
-	table_row(&table, "policy\tsize\tfault rate\tmodel's\terror\tmean "
-			  "pages\tmodel's\terror\tformula: rate\tpages");
 	for (size_t row = 0; row < pair[0].results.n; row++)
 		add_check_row(&table, model, pair, row);
 	putchar('\n');

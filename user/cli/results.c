@@ -54,8 +54,12 @@ char **parse_sim_arguments(int argc, char **argv, const struct syntax *syntax,
 
 json_t *result_row(const struct result *result)
 {
-	return json_pack("{ss so}", "policy", result->policy->name, "size",
-			 json_count(result->setting.size));
+	const struct json_member members[] = {
+		{ "policy", json_string(result->policy->name) },
+		{ "size", json_count(result->setting.size) },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
 }
 
 const char *setting_unit(const struct result *result)

@@ -82,52 +82,56 @@ static void add_row(struct table *table, const struct simulation *simulation,
 	bool is_estimate = trace->header.sample > 1;
 	double seconds = (double)simulation_observed_ns(simulation) / 1e9;
 
-	table_cell(table, "%s", result->policy->name);
-	table_cell(table, "%s", varies ? "" : show_setting(result).text);
-	table_cell(table, "%s", varies ? show_setting(result).text : "");
-	table_cell_if(table, varies, "%.1f", outcome->mean_pages);
-	table_cell_if(table, varies && is_estimate, "+-%.0f", result->mean_pages_margin);
-	table_cell(table, "%s",
+	table_cell(table, LEFT("policy"), "%s", result->policy->name);
+	table_cell(table, RIGHT("pages"), "%s", varies ? "" : show_setting(result).text);
+	table_cell(table, RIGHT("window"), "%s", varies ? show_setting(result).text : "");
+	table_cell_if(table, RIGHT("mean pages"), varies, "%.1f", outcome->mean_pages);
+	table_cell_if(table, OPTIONAL_RIGHT("margin"), varies && is_estimate, "+-%.0f",
+		      result->mean_pages_margin);
+	table_cell(table, OPTIONAL_RIGHT("memory"), "%s",
 		   show_bytes((varies ? outcome->mean_pages : (double)result->setting.size) *
 			      (double)trace->header.page_size)
 			   .text);
-	table_cell(table, "%s", show_count(outcome->faults).text);
-	table_cell_if(table, is_estimate, "+-%s", show_count(llround(result->faults_margin)).text);
-	table_cell(table, "%.4f%%", 100 * fault_rate(simulation, result - simulation->results.v));
-	table_cell_if(table, seconds > 0, "%.1f", ratio((double)outcome->faults, seconds));
-	table_cell(table, "%s",
+	table_cell(table, RIGHT("faults"), "%s", show_count(outcome->faults).text);
+	table_cell_if(table, RIGHT("margin"), is_estimate, "+-%s",
+		      show_count(llround(result->faults_margin)).text);
+	table_cell(table, RIGHT("rate"), "%.4f%%",
+		   100 * fault_rate(simulation, result - simulation->results.v));
+	table_cell_if(table, OPTIONAL_RIGHT("per second"), seconds > 0, "%.1f",
+		      ratio((double)outcome->faults, seconds));
+	table_cell(table, OPTIONAL_RIGHT("write-backs"), "%s",
 		   simulation_knows_writebacks(simulation, result->policy)
 			   ? show_count(outcome->writebacks).text
 			   : "");
-	table_cell_if(table, varies, "%.4g", outcome->space_time);
-	table_cell(table, "%s", accuracy_name(result->verdict.accuracy));
+	table_cell_if(table, OPTIONAL_RIGHT("space-time"), varies, "%.4g", outcome->space_time);
+	table_cell(table, LEFT("accuracy"), "%s", accuracy_name(result->verdict.accuracy));
+	table_end_row(table);
 }
 
 /* The same rows without first touches. For a fast tier, a refault is a promotion. */
 static void print_refaults(const struct simulation *simulation)
 {
-	struct table table = { .layout = "lrrrRrr" };
+	struct table table = { 0 };
 	bool has_time = simulation_observed_ns(simulation);
 
 	puts(has_time ? "\nFirst touches aside, and with the memory as a fast tier:"
 		      : "\nFirst touches aside:");
-	table_row(
-		&table,
-		"policy\tpages\twindow\trefaults\tmargin\tpromotions a minute\tdemotions a minute");
 	vec_for_each(result, &simulation->results) {
 		bool varies = result->policy->has_window;
 
-		table_cell(&table, "%s", result->policy->name);
-		table_cell(&table, "%s", varies ? "" : show_setting(result).text);
-		table_cell(&table, "%s", varies ? show_setting(result).text : "");
-		table_cell(&table, "%s", show_count(refaults_of(simulation, result)).text);
-		table_cell_if(&table, simulation->parts, "+-%s",
+		table_cell(&table, LEFT("policy"), "%s", result->policy->name);
+		table_cell(&table, RIGHT("pages"), "%s", varies ? "" : show_setting(result).text);
+		table_cell(&table, RIGHT("window"), "%s", varies ? show_setting(result).text : "");
+		table_cell(&table, RIGHT("refaults"), "%s",
+			   show_count(refaults_of(simulation, result)).text);
+		table_cell_if(&table, OPTIONAL_RIGHT("margin"), simulation->parts, "+-%s",
 			      show_count(llround(result->refaults_margin)).text);
-		table_cell_if(&table, has_time, "%.1f",
+		table_cell_if(&table, RIGHT("promotions a minute"), has_time, "%.1f",
 			      per_minute(simulation, refaults_of(simulation, result)));
-		table_cell_if(&table,
+		table_cell_if(&table, RIGHT("demotions a minute"),
 			      has_time && simulation_knows_evictions(simulation, result->policy),
 			      "%.1f", per_minute(simulation, result->outcome.evictions));
+		table_end_row(&table);
 	}
 	table_print(&table, "  ", terminal_width(STDOUT_FILENO));
 }
@@ -150,12 +154,9 @@ static void print_length(const struct simulation *simulation)
 
 static void print_table(const struct simulation *simulation)
 {
-	struct table table = { .layout = "lrrrRRrrrRRRl" };
+	struct table table = { 0 };
 	const char *reason = "";
 
-	table_row(&table,
-		  "policy\tpages\twindow\tmean pages\tmargin\tmemory\tfaults\tmargin\trate\tper "
-		  "second\twrite-backs\tspace-time\taccuracy");
 	vec_for_each(result, &simulation->results)
 		add_row(&table, simulation, result);
 	table_print(&table, "", terminal_width(STDOUT_FILENO));

@@ -61,11 +61,15 @@ static int name_extents(const struct extents *extents, const struct part *part, 
 
 static int describe_part(const struct study *study, const struct part *part, json_t *rows)
 {
-	json_t *row = json_pack("{so so sf s[] s[]}", "offset",
-				json_sprintf("0x%" PRIx64, part->first * DEFAULT_PAGE_SIZE),
-				"pages", json_count(part->count), "share",
-				ratio((double)part->touches, (double)study->options->snapshots),
-				"sections", "symbols");
+	const struct json_member members[] = {
+		{ "offset", json_sprintf("0x%" PRIx64, part->first * DEFAULT_PAGE_SIZE) },
+		{ "pages", json_count(part->count) },
+		{ "share",
+		  json_real(ratio((double)part->touches, (double)study->options->snapshots)) },
+		{ "sections", json_array() },
+		{ "symbols", json_array() },
+	};
+	json_t *row = json_from_members(members, ARRAY_SIZE(members));
 	uint64_t count;
 
 	TRY(json_add(rows, row));
@@ -110,20 +114,52 @@ static int split_into_parts(struct study *study)
 	return 0;
 }
 
+static uint64_t touched_bytes(const struct study *study, const struct extent *section)
+{
+	uint64_t bytes = 0;
+
+	vec_for_each(part, &study->parts)
+		bytes += part->touches ? overlap(section, part) : 0;
+	return bytes;
+}
+
+static json_t *describe_section(const struct study *study, const struct extent *section)
+{
+	const struct json_member members[] = {
+		{ "name", json_text(section->name) },
+		{ "bytes", json_count(section->size) },
+		{ "touched_bytes", json_count(touched_bytes(study, section)) },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
+}
+
 static int describe_sections(const struct study *study, json_t *rows)
 {
-	vec_for_each(section, &study->symbols.sections) {
-		uint64_t untouched = section->size;
-
-		if (section->size < DEFAULT_PAGE_SIZE && strcmp(section->name, ".text") != 0)
-			continue;
-		vec_for_each(part, &study->parts)
-			untouched -= part->touches ? overlap(section, part) : 0;
-		TRY(json_add(rows, json_pack("{so so so}", "name", json_text(section->name),
-					     "bytes", json_count(section->size), "touched_bytes",
-					     json_count(section->size - untouched))));
-	}
+	vec_for_each(section, &study->symbols.sections)
+		if (section->size >= DEFAULT_PAGE_SIZE || !strcmp(section->name, ".text"))
+			TRY(json_add(rows, describe_section(study, section)));
 	return 0;
+}
+
+/* Its three lists are still empty. */
+static json_t *describe_binary(const struct study *study)
+{
+	const struct binary *binary = study->binary;
+	const struct json_member members[] = {
+		{ "path", json_text(binary->path) },
+		{ "build_id", json_text(binary->build_id) },
+		{ "symbols_note",
+		  study->symbols.problem ? json_string(study->symbols.problem) : json_null() },
+		{ "mapped_pages", json_count(pageset_count(&binary->mapped)) },
+		{ "touched_pages", json_count(MIN(binary->touches.count * study->one_in,
+						  pageset_count(&binary->mapped))) },
+		{ "sections", json_array() },
+		{ "hottest", json_array() },
+		{ "never_touched", json_array() },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
 }
 
 static int study_binary(struct study *study, json_t *rows)
@@ -134,13 +170,7 @@ static int study_binary(struct study *study, json_t *rows)
 	TRY(symbols_load(&study->symbols, binary->path, binary->build_id, binary->pid,
 			 study->options->root));
 	TRY(split_into_parts(study));
-	row = json_pack("{so so ss? so so s[] s[] s[]}", "path", json_text(binary->path),
-			"build_id", json_text(binary->build_id), "symbols_note",
-			study->symbols.problem, "mapped_pages",
-			json_count(pageset_count(&binary->mapped)), "touched_pages",
-			json_count(MIN(binary->touches.count * study->one_in,
-				       pageset_count(&binary->mapped))),
-			"sections", "hottest", "never_touched");
+	row = describe_binary(study);
 	TRY(json_add(rows, row));
 	if (study->one_in == 1)
 		TRY(describe_sections(study, json_object_get(row, "sections")));

@@ -174,6 +174,16 @@ static json_t *describe_band(const struct heatmap *heatmap, const struct band *b
 	const struct page_index *page_index = heatmap->page_index;
 	json_t *rows = json_array();
 	char cells[COLUMNS_MAX];
+	const struct json_member members[] = {
+		{ "name", json_text(band->area ? band->area->name : "[smaller mappings]") },
+		{ "space",
+		  band->area && page_index->processes.n && !band->area->is_shared
+			  ? json_count(page_index->processes.v[band->area->process].space->id)
+			  : json_null() },
+		{ "pages", json_count(band->pages * page_index->header->sample) },
+		{ "folded", json_boolean(!band->pages_per_row) },
+		{ "rows", rows },
+	};
 
 	for (size_t i = band->first_row; i < band->first_row + band->rows; i++) {
 		for (size_t column = 0; column < heatmap->axis->columns; column++)
@@ -184,25 +194,22 @@ static json_t *describe_band(const struct heatmap *heatmap, const struct band *b
 						json_address(page_index, heatmap->rows.v[i].last),
 						cells, heatmap->axis->columns));
 	}
-	return json_pack(
-		"{so so so sb so}", "name",
-		json_text(band->area ? band->area->name : "[smaller mappings]"), "space",
-		band->area && page_index->processes.n && !band->area->is_shared
-			? json_count(page_index->processes.v[band->area->process].space->id)
-			: json_null(),
-		"pages", json_count(band->pages * page_index->header->sample), "folded",
-		!band->pages_per_row, "rows", rows);
+	return json_from_members(members, ARRAY_SIZE(members));
 }
 
 json_t *heatmap_describe(const struct heatmap *heatmap)
 {
 	json_t *bands = json_array();
+	const struct json_member members[] = {
+		{ "shows", json_string(heatmap->first_touches_only ? "first touches" : "touches") },
+		{ "levels", json_integer(HEAT_LEVELS) },
+		{ "decades", json_integer(HEAT_DECADES) },
+		{ "bands", bands },
+	};
 
 	vec_for_each(band, &heatmap->bands)
 		json_array_append_new(bands, describe_band(heatmap, band));
-	return json_pack("{ss si si so}", "shows",
-			 heatmap->first_touches_only ? "first touches" : "touches", "levels",
-			 HEAT_LEVELS, "decades", HEAT_DECADES, "bands", bands);
+	return json_from_members(members, ARRAY_SIZE(members));
 }
 
 void heatmap_free(struct heatmap *heatmap)

@@ -61,24 +61,33 @@ static int note_batch(void *context, const struct pagetrail_batch *batch)
 	return note_pages(inventory, batch);
 }
 
+/* As /proc/PID/maps writes them. The bits are in the order of the letters. */
+static json_t *describe_permissions(uint64_t permissions)
+{
+	char mode[] = "---p";
+
+	for (size_t bit = 0; bit < 4; bit++)
+		if (permissions >> bit & 1)
+			mode[bit] = "rwxs"[bit];
+	return json_string(mode);
+}
+
 static json_t *describe_mappings(const struct pagetrail_space *space)
 {
 	json_t *mappings = json_array();
 
 	for (size_t i = 0; i < space->mapping_count; i++) {
 		const struct pagetrail_mapping *mapping = &space->mappings[i];
-		char mode[] = "---p";
+		const struct json_member members[] = {
+			{ "start", json_sprintf("0x%" PRIx64, mapping->start) },
+			{ "end", json_sprintf("0x%" PRIx64, mapping->end) },
+			{ "permissions", describe_permissions(mapping->permissions) },
+			{ "offset", json_count(mapping->offset) },
+			{ "path", json_text(mapping->path) },
+			{ "build_id", json_text(mapping->build_id) },
+		};
 
-		for (size_t bit = 0; bit < 4; bit++)
-			if (mapping->permissions >> bit & 1)
-				mode[bit] = "rwxs"[bit];
-		json_array_append_new(
-			mappings, json_pack("{so so ss so so so}", "start",
-					    json_sprintf("0x%" PRIx64, mapping->start), "end",
-					    json_sprintf("0x%" PRIx64, mapping->end), "permissions",
-					    mode, "offset", json_count(mapping->offset), "path",
-					    json_text(mapping->path), "build_id",
-					    json_text(mapping->build_id)));
+		json_array_append_new(mappings, json_from_members(members, ARRAY_SIZE(members)));
 	}
 	return mappings;
 }
@@ -89,14 +98,17 @@ static json_t *describe_spaces(const struct inventory *inventory)
 
 	for (size_t i = 0; i < inventory->snapshots.n; i++) {
 		const struct pagetrail_space *space = inventory->spaces.spaces.v[i];
+		const struct json_member members[] = {
+			{ "pid", json_count(space->pid) },
+			{ "parent_pid", json_count(space->parent_pid) },
+			{ "space", json_count(space->id) },
+			{ "name", json_text(space->name) },
+			{ "snapshots", json_count(inventory->snapshots.v[i]) },
+			/* NULL leaves the member out. */
+			{ "mappings", inventory->with_mappings ? describe_mappings(space) : NULL },
+		};
 
-		json_array_append_new(
-			processes,
-			json_pack("{so so so so so so*}", "pid", json_count(space->pid),
-				  "parent_pid", json_count(space->parent_pid), "space",
-				  json_count(space->id), "name", json_text(space->name),
-				  "snapshots", json_count(inventory->snapshots.v[i]), "mappings",
-				  inventory->with_mappings ? describe_mappings(space) : NULL));
+		json_array_append_new(processes, json_from_members(members, ARRAY_SIZE(members)));
 	}
 	return processes;
 }

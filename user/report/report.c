@@ -130,6 +130,18 @@ static struct axis choose_axis(const struct provenance *trace)
 	return axis;
 }
 
+static json_t *describe_axis(const struct axis *axis)
+{
+	const struct json_member members[] = {
+		{ "unit", json_string(axis->in_ns ? "ns" : "references") },
+		{ "start", json_count(axis->start) },
+		{ "length", json_count(axis->length) },
+		{ "columns", json_count(axis->columns) },
+	};
+
+	return json_from_members(members, ARRAY_SIZE(members));
+}
+
 /* Whether the snapshots counted their pages before any reducer dropped some. */
 static bool has_true_counts(const struct trace_header *header)
 {
@@ -242,10 +254,7 @@ static int build(struct builder *builder, const struct report_options *options)
 				   simulation->pages / simulation->scale)));
 	TRY(add_notes(builder));
 	TRY(json_put(report, "facts", trace_facts(json_object_get(report, "trace"))));
-	TRY(json_put(report, "axis",
-		     json_pack("{ss so so so}", "unit", axis->in_ns ? "ns" : "references", "start",
-			       json_count(axis->start), "length", json_count(axis->length),
-			       "columns", json_count(axis->columns))));
+	TRY(json_put(report, "axis", describe_axis(axis)));
 	TRY(curves_describe(simulation, &builder->others, axis, &options->fault_rates, report));
 	TRY(windows_describe(&builder->windows, report));
 	TRY(offload_describe(&builder->offload, &simulation->trace, report));

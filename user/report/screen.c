@@ -13,17 +13,18 @@ void screen_remark(const struct screen *screen, const char *text)
 	text_write_wrapped(screen->out, "  ", text, screen->width);
 }
 
-void memory_cell(struct table *table, const struct screen *screen, const json_t *row,
-		 const char *key)
+void memory_cell(struct table *table, struct table_column column, const struct screen *screen,
+		 const json_t *row, const char *key)
 {
-	table_cell(table, "%s",
+	table_cell(table, column, "%s",
 		   is_known(row, key) ? show_bytes(real_in(row, key) * screen->page_size).text
 				      : "");
 }
 
-void margin_cell(struct table *table, const struct screen *screen, const json_t *row)
+void margin_cell(struct table *table, struct table_column column, const struct screen *screen,
+		 const json_t *row)
 {
-	table_cell_if(table, is_known(row, "margin_pages"), "+-%s",
+	table_cell_if(table, column, is_known(row, "margin_pages"), "+-%s",
 		      show_bytes(real_in(row, "margin_pages") * screen->page_size).text);
 }
 

@@ -31,8 +31,9 @@ void screen_remark(const struct screen *screen, const char *text);
 /* Frees the cells. */
 void screen_table(const struct screen *screen, struct table *table);
 /* A member that counts pages, as bytes; blank if it is not known. */
-void memory_cell(struct table *table, const struct screen *screen, const json_t *row,
-		 const char *key);
-void margin_cell(struct table *table, const struct screen *screen, const json_t *row);
+void memory_cell(struct table *table, struct table_column column, const struct screen *screen,
+		 const json_t *row, const char *key);
+void margin_cell(struct table *table, struct table_column column, const struct screen *screen,
+		 const json_t *row);
 
 #endif

@@ -93,12 +93,17 @@ json_t *trace_summary(const struct provenance *trace, const char *format, uint64
 		{ "lost_frames", trace->status.lost_frames },
 	};
 	json_t *stored = header_to_json(header);
-	json_t *summary = json_pack(
-		"{ss so so so ss sO sb sb}", "format", format, "source", json_text(header->source),
-		"backend", header->interval_ns ? json_text(header->source) : json_null(), "kernel",
-		json_text(header->kernel), "order", order_name(header->order), "reductions",
-		json_object_get(stored, "reductions"), "truncated", trace->status.truncated,
-		"has_writes", header->has_writes);
+	const struct json_member members[] = {
+		{ "format", json_string(format) },
+		{ "source", json_text(header->source) },
+		{ "backend", header->interval_ns ? json_text(header->source) : json_null() },
+		{ "kernel", json_text(header->kernel) },
+		{ "order", json_string(order_name(header->order)) },
+		{ "reductions", json_incref(json_object_get(stored, "reductions")) },
+		{ "truncated", json_boolean(trace->status.truncated) },
+		{ "has_writes", json_boolean(header->has_writes) },
+	};
+	json_t *summary = json_from_members(members, ARRAY_SIZE(members));
 
 	for (size_t i = 0; i < ARRAY_SIZE(counts); i++)
 		json_object_set_new(summary, counts[i].name, json_count(counts[i].value));

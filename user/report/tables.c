@@ -23,17 +23,21 @@ static json_t *describe_process(const struct page_index *page_index,
 				const struct indexed_process *process)
 {
 	uint64_t one_in = page_index->header->sample;
+	const struct json_member members[] = {
+		{ "space", json_count(process->space->id) },
+		{ "pid", json_count(process->space->pid) },
+		{ "name", json_text(process->space->name) },
+		{ "snapshots", json_count(process->snapshots) },
+		{ "touched_pages", json_count(process->pages * one_in) },
+		{ "mean_working_set_pages", json_real(ratio((double)(process->accessed * one_in),
+							    (double)process->snapshots)) },
+		{ "peak_working_set_pages", json_count(process->peak_accessed * one_in) },
+		{ "peak_resident_pages", page_index->header->interval_ns
+						 ? json_count(process->peak_resident * one_in)
+						 : json_null() },
+	};
 
-	return json_pack(
-		"{so so so so so sf so so}", "space", json_count(process->space->id), "pid",
-		json_count(process->space->pid), "name", json_text(process->space->name),
-		"snapshots", json_count(process->snapshots), "touched_pages",
-		json_count(process->pages * one_in), "mean_working_set_pages",
-		ratio((double)(process->accessed * one_in), (double)process->snapshots),
-		"peak_working_set_pages", json_count(process->peak_accessed * one_in),
-		"peak_resident_pages",
-		page_index->header->interval_ns ? json_count(process->peak_resident * one_in)
-						: json_null());
+	return json_from_members(members, ARRAY_SIZE(members));
 }
 
 int describe_processes(const struct page_index *page_index, const struct table_options *options,
@@ -98,15 +102,17 @@ int describe_programs(const struct page_index *page_index, json_t *report)
 		error = list_programs(page_index, &programs);
 	for (size_t i = 0; !error && i < programs.order.n; i++) {
 		const struct program *program = &programs.v[programs.order.v[i]];
+		const struct json_member members[] = {
+			{ "name", json_text(program->name) },
+			{ "processes", json_count(program->processes) },
+			{ "touched_pages", json_count(program->pages * one_in) },
+			{ "largest_resident_pages",
+			  page_index->header->interval_ns
+				  ? json_count(program->largest_resident * one_in)
+				  : json_null() },
+		};
 
-		error = json_add(rows,
-				 json_pack("{so so so so}", "name", json_text(program->name),
-					   "processes", json_count(program->processes),
-					   "touched_pages", json_count(program->pages * one_in),
-					   "largest_resident_pages",
-					   page_index->header->interval_ns
-						   ? json_count(program->largest_resident * one_in)
-						   : json_null()));
+		error = json_add(rows, json_from_members(members, ARRAY_SIZE(members)));
 	}
 	free(programs.v);
 	free(programs.order.v);
@@ -124,18 +130,22 @@ static json_t *describe_area(const struct page_index *page_index,
 			    (double)(process && page_index->header->interval_ns && !area->is_shared
 					     ? process->snapshots
 					     : options->snapshots));
+	const struct json_member members[] = {
+		{ "shared", json_boolean(area->is_shared) },
+		{ "space", process ? json_count(process->space->id) : json_null() },
+		{ "pid", process ? json_count(process->space->pid) : json_null() },
+		{ "name", json_text(area->name) },
+		{ "start", json_address(page_index, area->first) },
+		{ "end", json_address(page_index, area->end) },
+		{ "mapped_pages", area->mapped ? json_count(area->mapped) : json_null() },
+		{ "touched_pages", json_count(area->mapped ? MIN(pages, area->mapped) : pages) },
+		{ "mean_working_set_pages",
+		  options->knows_heat
+			  ? json_real(area->mapped ? MIN(mean, (double)area->mapped) : mean)
+			  : json_null() },
+	};
 
-	return json_pack("{sb so so so so so so so so}", "shared", area->is_shared, "space",
-			 process ? json_count(process->space->id) : json_null(), "pid",
-			 process ? json_count(process->space->pid) : json_null(), "name",
-			 json_text(area->name), "start", json_address(page_index, area->first),
-			 "end", json_address(page_index, area->end), "mapped_pages",
-			 area->mapped ? json_count(area->mapped) : json_null(), "touched_pages",
-			 json_count(area->mapped ? MIN(pages, area->mapped) : pages),
-			 "mean_working_set_pages",
-			 options->knows_heat
-				 ? json_real(area->mapped ? MIN(mean, (double)area->mapped) : mean)
-				 : json_null());
+	return json_from_members(members, ARRAY_SIZE(members));
 }
 
 int describe_mappings(const struct page_index *page_index, const struct table_options *options,

@@ -9,13 +9,26 @@
 #define BINARIES_SHOWN 3
 #define PARTS_SHOWN 3
 
+static void print_peak_by_kind(const struct screen *screen)
+{
+	const json_t *memory = part(screen, "memory");
+	struct table table = { 0 };
+
+	screen_heading(screen, "Memory at its peak, by kind");
+	memory_cell(&table, RIGHT("anonymous"), screen, memory, "anonymous_pages");
+	memory_cell(&table, RIGHT("shared"), screen, memory, "shared_pages");
+	memory_cell(&table, RIGHT("mapped files"), screen, memory, "file_pages");
+	memory_cell(&table, OPTIONAL_RIGHT("kernel"), screen, memory, "kernel_pages");
+	memory_cell(&table, OPTIONAL_RIGHT("unseen cache"), screen, memory, "unseen_cache_pages");
+	table_end_row(&table);
+	screen_table(screen, &table);
+}
+
 static void print_limit(const struct screen *screen)
 {
-	const json_t *limit = part(screen, "limit"), *memory = part(screen, "memory");
+	const json_t *limit = part(screen, "limit");
 	bool has_swap = json_is_true(json_object_get(limit, "host_has_swap"));
-	struct table table = { .layout = "lrL" }, kinds = { .layout = "rrrRR" };
-	const char *members[] = { "anonymous_pages", "shared_pages", "file_pages", "kernel_pages",
-				  "unseen_cache_pages" };
+	struct table table = { 0 };
 	char title[96];
 
 	if (!is_known(screen->report, "limit")) {
@@ -28,39 +41,37 @@ static void print_limit(const struct screen *screen)
 	snprintf(title, sizeof(title), "Memory limit, for up to %g refaults a second",
 		 real_in(limit, "fault_rate"));
 	screen_heading(screen, title);
-	table_row(&table, "host\tlimit\t");
 	for (int with = 1; with >= 0; with--) {
-		table_cell(&table, "%s", with ? "with swap" : "without swap");
-		memory_cell(&table, screen, limit, with ? "with_swap" : "without_swap");
-		table_cell(&table, "%s", with == has_swap ? "as recorded" : "");
+		table_cell(&table, LEFT("host"), "%s", with ? "with swap" : "without swap");
+		memory_cell(&table, RIGHT("limit"), screen, limit,
+			    with ? "with_swap" : "without_swap");
+		table_cell(&table, OPTIONAL_LEFT(""), "%s", with == has_swap ? "as recorded" : "");
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
-	screen_heading(screen, "Memory at its peak, by kind");
-	table_row(&kinds, "anonymous\tshared\tmapped files\tkernel\tunseen cache");
-	for (size_t i = 0; i < ARRAY_SIZE(members); i++)
-		memory_cell(&kinds, screen, memory, members[i]);
-	screen_table(screen, &kinds);
+	print_peak_by_kind(screen);
 }
 
 static void print_needs(const struct screen *screen)
 {
 	const json_t *needs = part(screen, "memory_needed");
-	struct table table = { .layout = "lrrR" };
+	struct table table = { 0 };
 	bool any_bound = false;
 
 	screen_heading(screen, "Memory needed under LRU, first touches aside");
-	table_row(&table, screen->in_ns ? "faults a second\tmemory\tmargin\tpages"
-					: "faults a reference\tmemory\tmargin\tpages");
 	for (size_t i = 0; i < json_array_size(needs); i++) {
 		const json_t *need = json_array_get(needs, i);
 		bool is_bound = json_is_true(json_object_get(need, "at_most"));
 
-		table_cell(&table, real_in(need, "fault_rate") > 0 ? "up to %g" : "none",
+		table_cell(&table, LEFT(screen->in_ns ? "faults a second" : "faults a reference"),
+			   real_in(need, "fault_rate") > 0 ? "up to %g" : "none",
 			   real_in(need, "fault_rate"));
-		table_cell(&table, "%s%s", is_bound ? "<= " : "",
+		table_cell(&table, RIGHT("memory"), "%s%s", is_bound ? "<= " : "",
 			   show_bytes(real_in(need, "pages") * screen->page_size).text);
-		margin_cell(&table, screen, need);
-		table_cell(&table, "%s", show_count(count_in(need, "pages")).text);
+		margin_cell(&table, RIGHT("margin"), screen, need);
+		table_cell(&table, OPTIONAL_RIGHT("pages"), "%s",
+			   show_count(count_in(need, "pages")).text);
+		table_end_row(&table);
 		any_bound |= is_bound;
 	}
 	screen_table(screen, &table);
@@ -72,28 +83,28 @@ static void print_needs(const struct screen *screen)
 static void add_series(struct table *table, const struct screen *screen, const char *name,
 		       const json_t *set)
 {
-	table_cell(table, "%s", name);
-	memory_cell(table, screen, set, "median_pages");
-	margin_cell(table, screen, set);
-	memory_cell(table, screen, set, "p95_pages");
-	memory_cell(table, screen, set, "peak_pages");
-	table_cell(table, "%s",
+	table_cell(table, LEFT("window"), "%s", name);
+	memory_cell(table, RIGHT("median"), screen, set, "median_pages");
+	margin_cell(table, RIGHT("margin"), screen, set);
+	memory_cell(table, OPTIONAL_RIGHT("95th"), screen, set, "p95_pages");
+	memory_cell(table, RIGHT("peak"), screen, set, "peak_pages");
+	table_cell(table, OPTIONAL_LEFT("over time"), "%s",
 		   draw_sparkline(screen, json_object_get(set, "series"),
 				  real_in(set, "peak_pages"),
 				  MAX(subtract_or_zero(screen->width,
 						       is_known(set, "margin_pages") ? 58 : 46),
 				      9))
 			   .text);
+	table_end_row(table);
 }
 
 static void print_working_set(const struct screen *screen)
 {
 	const json_t *sets = part(screen, "working_set");
-	struct table table = { .layout = "lrrRrL" };
+	struct table table = { 0 };
 
 	screen_heading(screen,
 		       screen->in_ns ? "Working set" : "Working set, by window in references");
-	table_row(&table, "window\tmedian\tmargin\t95th\tpeak\tover time");
 	for (size_t i = 0; i < json_array_size(sets); i++)
 		add_series(&table, screen,
 			   show_span(screen, count_in(json_array_get(sets, i), "window")).text,
@@ -111,27 +122,28 @@ static void print_working_set(const struct screen *screen)
 static void print_untouched(const struct screen *screen)
 {
 	const json_t *rows = part(screen, "untouched");
-	struct table table = { .layout = "lrrRR" };
+	struct table table = { 0 };
 
 	if (!json_array_size(rows))
 		return;
 	screen_heading(screen, "Resident memory left untouched");
-	table_row(&table, "for\tat the end\tmargin\tof resident\ton average");
 	for (size_t i = 0; i < json_array_size(rows); i++) {
 		const json_t *row = json_array_get(rows, i);
 
-		table_cell(&table, "%s",
+		table_cell(&table, LEFT("for"), "%s",
 			   is_known(row, "window") ? show_duration(count_in(row, "window")).text
 						   : "whole recording");
-		table_cell(&table, "%s",
+		table_cell(&table, RIGHT("at the end"), "%s",
 			   is_known(row, "pages")
 				   ? show_bytes(real_in(row, "pages") * screen->page_size).text
 				   : "-");
-		margin_cell(&table, screen, row);
-		table_cell_if(&table, is_known(row, "pages"), "%.0f%%",
+		margin_cell(&table, RIGHT("margin"), screen, row);
+		table_cell_if(&table, OPTIONAL_RIGHT("of resident"), is_known(row, "pages"),
+			      "%.0f%%",
 			      100 * ratio(real_in(row, "pages"),
 					  real_in(part(screen, "resident"), "last_pages")));
-		memory_cell(&table, screen, row, "mean_pages");
+		memory_cell(&table, OPTIONAL_RIGHT("on average"), screen, row, "mean_pages");
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
 }
@@ -141,25 +153,25 @@ static void print_curves(const struct screen *screen)
 	const json_t *curves = part(screen, "fault_curves"), *opt = json_object_get(curves, "opt"),
 		     *lru = json_object_get(curves, "lru");
 	size_t count = json_array_size(opt), step = (count + ROWS_SHOWN - 1) / ROWS_SHOWN, twin = 0;
-	struct table table = { .layout = "rrrL" };
+	struct table table = { 0 };
 
 	screen_heading(screen, "Faults");
-	table_row(&table, "memory\tLRU\tOPT\t");
 	for (size_t i = count ? (count - 1) % step : 0; i < count; i += step) {
 		const json_t *point = json_array_get(opt, i);
 
 		while (twin + 1 < json_array_size(lru) &&
 		       count_in(json_array_get(lru, twin), "pages") < count_in(point, "pages"))
 			twin++;
-		memory_cell(&table, screen, point, "pages");
-		table_cell(&table, "%s",
+		memory_cell(&table, RIGHT("memory"), screen, point, "pages");
+		table_cell(&table, RIGHT("LRU"), "%s",
 			   show_count(count_in(json_array_get(lru, twin), "faults")).text);
-		table_cell(&table, "%s", show_count(count_in(point, "faults")).text);
-		table_cell(&table, "%s",
+		table_cell(&table, RIGHT("OPT"), "%s", show_count(count_in(point, "faults")).text);
+		table_cell(&table, OPTIONAL_LEFT(""), "%s",
 			   count_in(point, "pages") < count_in(curves, "reliable_from") &&
 					   i + 1 < count
 				   ? "unreliable"
 				   : "");
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
 }
@@ -167,19 +179,21 @@ static void print_curves(const struct screen *screen)
 static void print_programs(const struct screen *screen)
 {
 	const json_t *rows = part(screen, "programs");
-	struct table table = { .layout = "nrrR" };
+	struct table table = { 0 };
 
 	if (json_array_size(rows) == count_in(screen->report, "process_count"))
 		return;
 	screen_heading(screen, "Programs");
-	table_row(&table, "name\tprocesses\ttouched\tlargest");
 	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
 		const json_t *row = json_array_get(rows, i);
 
-		table_cell(&table, "%s", text_in(row, "name"));
-		table_cell(&table, "%s", show_count(count_in(row, "processes")).text);
-		memory_cell(&table, screen, row, "touched_pages");
-		memory_cell(&table, screen, row, "largest_resident_pages");
+		table_cell(&table, SHORTENED("name"), "%s", text_in(row, "name"));
+		table_cell(&table, RIGHT("processes"), "%s",
+			   show_count(count_in(row, "processes")).text);
+		memory_cell(&table, RIGHT("touched"), screen, row, "touched_pages");
+		memory_cell(&table, OPTIONAL_RIGHT("largest"), screen, row,
+			    "largest_resident_pages");
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
 }
@@ -187,23 +201,25 @@ static void print_programs(const struct screen *screen)
 static void print_processes(const struct screen *screen)
 {
 	const json_t *rows = part(screen, "processes");
-	struct table table = { .layout = "rnrRRR" };
+	struct table table = { 0 };
 
 	if (!json_array_size(rows))
 		return;
 	screen_heading(screen, count_in(screen->report, "process_count") > ROWS_SHOWN
 				       ? "Processes, the largest"
 				       : "Processes");
-	table_row(&table, "pid\tname\ttouched first\tmean set\tpeak set\tresident");
 	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
 		const json_t *row = json_array_get(rows, i);
 
-		table_cell(&table, "%" PRIu64, count_in(row, "pid"));
-		table_cell(&table, "%s", text_in(row, "name"));
-		memory_cell(&table, screen, row, "touched_pages");
-		memory_cell(&table, screen, row, "mean_working_set_pages");
-		memory_cell(&table, screen, row, "peak_working_set_pages");
-		memory_cell(&table, screen, row, "peak_resident_pages");
+		table_cell(&table, RIGHT("pid"), "%" PRIu64, count_in(row, "pid"));
+		table_cell(&table, SHORTENED("name"), "%s", text_in(row, "name"));
+		memory_cell(&table, RIGHT("touched first"), screen, row, "touched_pages");
+		memory_cell(&table, OPTIONAL_RIGHT("mean set"), screen, row,
+			    "mean_working_set_pages");
+		memory_cell(&table, OPTIONAL_RIGHT("peak set"), screen, row,
+			    "peak_working_set_pages");
+		memory_cell(&table, OPTIONAL_RIGHT("resident"), screen, row, "peak_resident_pages");
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
 }
@@ -211,23 +227,27 @@ static void print_processes(const struct screen *screen)
 static void print_mappings(const struct screen *screen)
 {
 	const json_t *rows = part(screen, "mappings");
-	struct table table = { .layout = "nrRRRL" };
+	struct table table = { 0 };
 
 	screen_heading(screen, count_in(screen->report, "mapping_count") > ROWS_SHOWN
 				       ? "Mappings, the most touched"
 				       : "Mappings");
-	table_row(&table, "name\ttouched\tmapped\tmean set\tpid\taddress");
 	for (size_t i = 0; i < MIN(json_array_size(rows), ROWS_SHOWN); i++) {
 		const json_t *row = json_array_get(rows, i);
 
-		table_cell(&table, "%s", text_in(row, *text_in(row, "name") ? "name" : "start"));
-		memory_cell(&table, screen, row, "touched_pages");
-		memory_cell(&table, screen, row, "mapped_pages");
-		memory_cell(&table, screen, row, "mean_working_set_pages");
-		table_cell_if(&table, count_in(screen->report, "process_count") > 1,
+		table_cell(&table, SHORTENED("name"), "%s",
+			   text_in(row, *text_in(row, "name") ? "name" : "start"));
+		memory_cell(&table, RIGHT("touched"), screen, row, "touched_pages");
+		memory_cell(&table, OPTIONAL_RIGHT("mapped"), screen, row, "mapped_pages");
+		memory_cell(&table, OPTIONAL_RIGHT("mean set"), screen, row,
+			    "mean_working_set_pages");
+		table_cell_if(&table, OPTIONAL_RIGHT("pid"),
+			      count_in(screen->report, "process_count") > 1,
 			      json_is_true(json_object_get(row, "shared")) ? "shared" : "%" PRIu64,
 			      count_in(row, "pid"));
-		table_cell(&table, "%s", *text_in(row, "name") ? text_in(row, "start") : "");
+		table_cell(&table, OPTIONAL_LEFT("address"), "%s",
+			   *text_in(row, "name") ? text_in(row, "start") : "");
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
 }
@@ -241,14 +261,15 @@ static void add_parts(struct table *table, const struct screen *screen, const js
 		const char *symbol =
 			json_string_value(json_array_get(json_object_get(row, "symbols"), 0));
 
-		table_cell(table, real_in(row, "share") > 0 ? "%.3g%%" : "never",
+		table_cell(table, RIGHT("touched"), real_in(row, "share") > 0 ? "%.3g%%" : "never",
 			   100 * real_in(row, "share"));
-		table_cell(table, "%s", text_in(row, "offset"));
-		memory_cell(table, screen, row, "pages");
-		table_cell(table, "%s", section ? section : "");
-		table_cell(table,
+		table_cell(table, RIGHT("offset"), "%s", text_in(row, "offset"));
+		memory_cell(table, OPTIONAL_RIGHT("size"), screen, row, "pages");
+		table_cell(table, OPTIONAL_LEFT("section"), "%s", section ? section : "");
+		table_cell(table, SHORTENED("symbols"),
 			   count_in(row, "symbol_count") > 1 ? "%s and %" PRIu64 " more" : "%s",
 			   symbol ? symbol : "", count_in(row, "symbol_count") - 1);
+		table_end_row(table);
 	}
 }
 
@@ -262,11 +283,10 @@ static void print_binaries(const struct screen *screen)
 			"%s: %s of %s touched", text_in(binary, "path"),
 			show_bytes(real_in(binary, "touched_pages") * screen->page_size).text,
 			show_bytes(real_in(binary, "mapped_pages") * screen->page_size).text);
-		struct table table = { .layout = "rrRLn" };
+		struct table table = { 0 };
 
 		screen_heading(screen, title ? json_string_value(title) : "");
 		json_decref(title);
-		table_row(&table, "touched\toffset\tsize\tsection\tsymbols");
 		add_parts(&table, screen, json_object_get(binary, "hottest"));
 		add_parts(&table, screen, json_object_get(binary, "never_touched"));
 		screen_table(screen, &table);

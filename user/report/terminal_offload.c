@@ -4,44 +4,51 @@
 
 #define BAR_COLUMNS 24
 
-static void rate_cell(struct table *table, const json_t *row, const char *key, const char *prefix)
+static void rate_cell(struct table *table, struct table_column column, const json_t *row,
+		      const char *key, const char *prefix)
 {
 	double rate = real_in(row, key);
 
 	if (rate >= 100)
-		table_cell(table, "%s%s", prefix, show_count(llround(rate)).text);
+		table_cell(table, column, "%s%s", prefix, show_count(llround(rate)).text);
 	else
-		table_cell_if(table, is_known(row, key), "%s%.3g", prefix, rate);
+		table_cell_if(table, column, is_known(row, key), "%s%.3g", prefix, rate);
 }
 
 static void add_age(struct table *table, const struct screen *screen, const json_t *row)
 {
-	table_cell(table, "%s%s", json_is_true(json_object_get(row, "recommended")) ? "> " : "",
+	table_cell(table, RIGHT("idle for"), "%s%s",
+		   json_is_true(json_object_get(row, "recommended")) ? "> " : "",
 		   show_duration(count_in(row, "idle_ns")).text);
-	memory_cell(table, screen, row, "pages");
-	margin_cell(table, screen, row);
-	rate_cell(table, row, "refaults_per_minute", "");
-	rate_cell(table, row, "refaults_margin", "+-");
-	table_cell(table, "%s", show_percent(real_in(row, "refault_share")).text);
-	table_cell(table, "%s", show_duration(count_in(row, "judged_ns")).text);
+	memory_cell(table, RIGHT("offloaded"), screen, row, "pages");
+	margin_cell(table, OPTIONAL_RIGHT("margin"), screen, row);
+	rate_cell(table, RIGHT("refaults/min"), row, "refaults_per_minute", "");
+	rate_cell(table, OPTIONAL_RIGHT("margin"), row, "refaults_margin", "+-");
+	table_cell(table, OPTIONAL_RIGHT("of working set"), "%s",
+		   show_percent(real_in(row, "refault_share")).text);
+	table_cell(table, OPTIONAL_RIGHT("judged over"), "%s",
+		   show_duration(count_in(row, "judged_ns")).text);
+	table_end_row(table);
 }
 
 static void print_kinds(const struct screen *screen, const json_t *rows)
 {
-	struct table table = { .layout = "rrrRR" };
+	struct table table = { 0 };
 
 	if (!is_known(json_array_get(rows, 0), "file_pages"))
 		return;
 	screen_heading(screen, "Offload, by kind");
-	table_row(&table, "idle for\tanonymous\trefaults/min\tfiles\trefaults/min");
 	for (size_t i = 0; i < json_array_size(rows); i++) {
 		const json_t *row = json_array_get(rows, i);
 
-		table_cell(&table, "%s", show_duration(count_in(row, "idle_ns")).text);
-		memory_cell(&table, screen, row, "anonymous_pages");
-		rate_cell(&table, row, "anonymous_refaults_per_minute", "");
-		memory_cell(&table, screen, row, "file_pages");
-		rate_cell(&table, row, "file_refaults_per_minute", "");
+		table_cell(&table, RIGHT("idle for"), "%s",
+			   show_duration(count_in(row, "idle_ns")).text);
+		memory_cell(&table, RIGHT("anonymous"), screen, row, "anonymous_pages");
+		rate_cell(&table, RIGHT("refaults/min"), row, "anonymous_refaults_per_minute", "");
+		memory_cell(&table, OPTIONAL_RIGHT("files"), screen, row, "file_pages");
+		rate_cell(&table, OPTIONAL_RIGHT("refaults/min"), row, "file_refaults_per_minute",
+			  "");
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
 }
@@ -49,13 +56,11 @@ static void print_kinds(const struct screen *screen, const json_t *rows)
 void print_offload(const struct screen *screen)
 {
 	const json_t *rows = part(screen, "offload"), *notes = part(screen, "offload_notes");
-	struct table table = { .layout = "rrRrRRR" };
+	struct table table = { 0 };
 
 	if (!json_array_size(notes))
 		return;
 	screen_heading(screen, "Offload: moving out whatever has been idle so long");
-	table_row(&table,
-		  "idle for\toffloaded\tmargin\trefaults/min\tmargin\tof working set\tjudged over");
 	for (size_t i = 0; i < json_array_size(rows); i++)
 		add_age(&table, screen, json_array_get(rows, i));
 	screen_table(screen, &table);
@@ -64,19 +69,20 @@ void print_offload(const struct screen *screen)
 	print_kinds(screen, rows);
 }
 
-static void bar_cell(struct table *table, const struct screen *screen, double share)
+static void bar_cell(struct table *table, struct table_column column, const struct screen *screen,
+		     double share)
 {
 	char bar[4 * BAR_COLUMNS] = "", *end = bar;
 
 	for (long left = lround(share * BAR_COLUMNS); left > 0; left--)
 		end = stpcpy(end, screen->unicode ? "█" : "#");
-	table_cell(table, "%s", bar);
+	table_cell(table, column, "%s", bar);
 }
 
 void print_idle_ages(const struct screen *screen)
 {
 	const json_t *bins = part(screen, "idle_ages");
-	struct table table = { .layout = "lrRRL" };
+	struct table table = { 0 };
 	double total = 0, most = 0;
 
 	if (!json_array_size(bins))
@@ -86,20 +92,21 @@ void print_idle_ages(const struct screen *screen)
 		most = fmax(most, real_in(json_array_get(bins, i), "pages"));
 	}
 	screen_heading(screen, "Idle ages at the end");
-	table_row(&table, "idle for\tmemory\tmargin\tshare\t");
 	for (size_t i = 0; i < json_array_size(bins); i++) {
 		const json_t *bin = json_array_get(bins, i);
 		struct label from = show_duration(count_in(bin, "from_ns"));
 
 		if (is_known(bin, "to_ns"))
-			table_cell(&table, "%s to %s", from.text,
+			table_cell(&table, LEFT("idle for"), "%s to %s", from.text,
 				   show_duration(count_in(bin, "to_ns")).text);
 		else
-			table_cell(&table, "%s or more", from.text);
-		memory_cell(&table, screen, bin, "pages");
-		margin_cell(&table, screen, bin);
-		table_cell(&table, "%.0f%%", 100 * ratio(real_in(bin, "pages"), total));
-		bar_cell(&table, screen, ratio(real_in(bin, "pages"), most));
+			table_cell(&table, LEFT("idle for"), "%s or more", from.text);
+		memory_cell(&table, RIGHT("memory"), screen, bin, "pages");
+		margin_cell(&table, OPTIONAL_RIGHT("margin"), screen, bin);
+		table_cell(&table, OPTIONAL_RIGHT("share"), "%.0f%%",
+			   100 * ratio(real_in(bin, "pages"), total));
+		bar_cell(&table, OPTIONAL_LEFT(""), screen, ratio(real_in(bin, "pages"), most));
+		table_end_row(&table);
 	}
 	screen_table(screen, &table);
 }
