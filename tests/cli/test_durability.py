@@ -185,6 +185,35 @@ class Durability(Case):
         self.assert_refused(["info", "trace"], "missing")
         self.assertEqual(self.json("info", "trace", "--skip-damaged")["lost_frames"], 1)
 
+    def test_a_reader_outlives_the_deletion_of_its_segments(self):
+        target = self.start_workload("loop", "pages=8192")
+        recorder = self.start_recorder("-p", target.pid, "-i", "10ms", "--rotate-time", "10ms", "-o", "trace")
+        self.wait_for(lambda: len(self.segments("trace")) > 20)
+        self.stop(recorder)
+        whole = self.call("export", "trace", "--to", "hex").stdout
+        # With 16 descriptors it holds only 4 segments, and must say that the rest have gone.
+        export = (PAGETRAIL, "export", "trace", "--to", "hex")
+        readers = [self.start(*export), self.start("prlimit", "--nofile=16", *export)]
+        starts = [reader.stdout.read(1) for reader in readers]
+        for path in self.segments("trace"):
+            path.unlink()
+        self.assertTrue(starts[0] + readers[0].stdout.read() == whole)
+        self.assertEqual(readers[0].wait(), 0)
+        self.assertIn(b"deleted before it could be read", readers[1].communicate()[1])
+        self.assertEqual(readers[1].returncode, 1)
+
+    def test_each_pass_of_a_report_sees_the_same_live_recording(self):
+        flags = ("-i", "1ms", "--rotate-time", "20ms", "--retain-time", "200ms", "-o", "trace")
+        recorder = self.start_recorder("-p", self.start_workload("loop", "pages=64").pid, *flags)
+        self.wait_for(lambda: self.segments("trace")[-1].name > "segment-00000020.ptrail")
+        for _ in range(20):
+            rows = self.rows("sim", "trace", "--policy", "lru,opt,fifo", "--csv")
+            # The sizes come from a first pass. At the largest, every policy faults once for each page.
+            largest = [row for row in rows if row["size"] == rows[-1]["size"]]
+            self.assertEqual(len({row["faults"] for row in largest}), 1)
+            self.json("report", "trace")
+        self.stop(recorder)
+
     def test_retention_deletes_only_its_own_oldest_segments(self):
         target = self.start_workload("loop")
         (self.directory / "trace").mkdir()

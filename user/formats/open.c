@@ -7,11 +7,12 @@
 #include "trace/count_once.h"
 #include "trace/frame.h"
 #include "trace/reader.h"
-#include "trace/segments.h"
 #include "trace/select.h"
 #include "trace/subsample.h"
 
+#include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #define COMPRESSION_LAYERS_MAX 4
 
@@ -143,26 +144,66 @@ int trace_open_input(struct input *input, const char *name, const struct pagetra
 	return error < 0 ? fail_within(error, "%s", name) : 0;
 }
 
-int trace_open(const char *path, const struct pagetrail_options *options, struct source **source)
+void pinned_trace_close(struct pinned_trace *pinned)
+{
+	directory_close(pinned->directory);
+	if (pinned->file_bytes)
+		close(pinned->fd);
+	*pinned = (struct pinned_trace){ 0 };
+}
+
+/* Leaves it empty for a stream, or for a file that claims to hold nothing. */
+static int pin(const char *path, const struct pagetrail_options *options,
+	       struct pinned_trace *pinned)
+{
+	struct stat status;
+
+	if (pinned->directory || pinned->file_bytes || !strcmp(path, "-") ||
+	    stat(path, &status) < 0)
+		return 0;
+	if (S_ISDIR(status.st_mode)) {
+		TRY(refuse_text_options(options));
+		return directory_open(path, options->skip_damaged, &pinned->directory);
+	}
+	if (!S_ISREG(status.st_mode) || !status.st_size)
+		return 0;
+	pinned->fd = open(path, O_RDONLY | O_CLOEXEC);
+	if (pinned->fd < 0)
+		return fail_errno("cannot open");
+	pinned->file_bytes = status.st_size;
+	return 0;
+}
+
+int trace_open_pinned(const char *path, const struct pagetrail_options *options,
+		      struct pinned_trace *pinned, struct source **source)
 {
 	struct source *inner;
 	struct input *input;
-	struct stat status;
 	int error;
 
 	TRY(check_options(options));
 	if (span_is_relative(options))
 		return span_open(path, options, source);
-	if (strcmp(path, "-") != 0 && stat(path, &status) == 0 && S_ISDIR(status.st_mode)) {
-		error = refuse_text_options(options);
-		if (!error)
-			error = segments_open(path, options->skip_damaged, &inner);
+	error = pin(path, options, pinned);
+	if (!error && pinned->directory) {
+		error = directory_read(pinned->directory, &inner);
 		if (!error)
 			error = add_stages(inner, path, options, source);
-	} else {
-		error = input_open(path, &input);
+	} else if (!error) {
+		error = pinned->file_bytes
+				? input_open_prefix(pinned->fd, pinned->file_bytes, &input)
+				: input_open(path, &input);
 		if (!error)
 			return trace_open_input(input, trace_display_name(path), options, source);
 	}
 	return error < 0 ? fail_within(error, "%s", path) : 0;
+}
+
+int trace_open(const char *path, const struct pagetrail_options *options, struct source **source)
+{
+	struct pinned_trace pinned = { 0 };
+	int error = trace_open_pinned(path, options, &pinned, source);
+
+	pinned_trace_close(&pinned);
+	return error;
 }

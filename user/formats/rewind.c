@@ -1,19 +1,14 @@
 #include "formats/rewind.h"
 
-#include "formats/open.h"
 #include "formats/span.h"
 #include "trace/reader.h"
 #include "trace/writer.h"
 
-#include <sys/stat.h>
 #include <unistd.h>
 
-static bool can_reopen(const char *path, const struct source *source)
+static bool can_reopen(const struct pinned_trace *pinned, const struct source *source)
 {
-	struct stat status;
-
-	return !strcmp(source->format, "ptrail") && strcmp(path, "-") != 0 &&
-	       stat(path, &status) == 0 && (S_ISREG(status.st_mode) || S_ISDIR(status.st_mode));
+	return !strcmp(source->format, "ptrail") && (pinned->directory || pinned->file_bytes);
 }
 
 static int make_copy(struct rewindable *trace, struct source *source)
@@ -54,12 +49,12 @@ static int open_source(struct rewindable *trace, struct source **source)
 	if (trace->copy.path)
 		return open_copy(trace, source);
 	TRY(span_pin(trace->path, &trace->options));
-	TRY(trace_open(trace->path, &trace->options, source));
+	TRY(trace_open_pinned(trace->path, &trace->options, &trace->pinned, source));
 	if (trace->on_first_open && !trace->format)
 		trace->on_first_open(trace->context, *source);
 	trace->header = (*source)->header;
 	trace->format = (*source)->format;
-	if (can_reopen(trace->path, *source))
+	if (can_reopen(&trace->pinned, *source))
 		return 0;
 	error = make_copy(trace, *source);
 	source_free(*source);
@@ -89,6 +84,7 @@ int rewindable_each(struct rewindable *trace,
 
 void rewindable_close(struct rewindable *trace)
 {
+	pinned_trace_close(&trace->pinned);
 	if (trace->copy.path)
 		close(trace->copy.fd);
 }

@@ -1,10 +1,12 @@
-/* A trace that can be read several times, though its input is read only once unless it is a .ptrail
- * file. */
+/*
+ * A trace that can be read several times with the same result, even while it is being recorded. A
+ * stream, or a file in another tool's format, is read only once, into a scratch file.
+ */
 #ifndef FORMATS_REWIND_H
 #define FORMATS_REWIND_H
 
 #include "base/outfile.h"
-#include "trace/stream.h"
+#include "formats/open.h"
 
 /* Set the path and the options in a zeroed structure. */
 struct rewindable {
@@ -14,6 +16,7 @@ struct rewindable {
 	/* Optional: sees the source that first reads the input itself, before any batch. */
 	void (*on_first_open)(void *context, struct source *source);
 	void *context;
+	struct pinned_trace pinned;
 	struct outfile copy; /* in a scratch file, if its path is set */
 	/* Known once it has been opened. */
 	struct trace_header header;

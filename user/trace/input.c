@@ -12,8 +12,11 @@ static int read_descriptor(struct input *input, uint8_t *to, size_t room, size_t
 {
 	ssize_t got;
 
+	if (input->prefix_bytes)
+		room = MIN(room, subtract_or_zero(input->prefix_bytes, input->produced));
 	do
-		got = read(input->fd, to, room);
+		got = input->prefix_bytes ? pread(input->fd, to, room, (off_t)input->produced)
+					  : read(input->fd, to, room);
 	while (got < 0 && errno == EINTR);
 	if (got < 0)
 		return fail_errno("cannot read");
@@ -48,6 +51,17 @@ int input_open(const char *path, struct input **input)
 	return fd < 0 ? fail_errno("cannot open") : input_adopt(fd, input);
 }
 
+int input_open_prefix(int fd, uint64_t bytes, struct input **input)
+{
+	int copy = fcntl(fd, F_DUPFD_CLOEXEC, 3);
+
+	if (copy < 0)
+		return fail(EMFILE, "cannot open: too many files are open");
+	TRY(input_adopt(copy, input));
+	(*input)->prefix_bytes = bytes;
+	return 0;
+}
+
 int input_fill(struct input *input, size_t wanted)
 {
 	struct u8s *buffer = &input->buffer;
@@ -80,7 +94,7 @@ uint64_t input_file_size(const struct input *input)
 
 	if (input->inner || fstat(input->fd, &status) < 0 || !S_ISREG(status.st_mode))
 		return 0;
-	return status.st_size;
+	return input->prefix_bytes ? input->prefix_bytes : (uint64_t)status.st_size;
 }
 
 int input_seek(struct input *input, uint64_t offset)

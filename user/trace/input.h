@@ -16,6 +16,7 @@ struct input {
 	struct input *inner; /* what a filter reads; it owns it */
 	int fd;
 	uint64_t produced;
+	uint64_t prefix_bytes; /* if not 0, how much of the file it reads */
 	struct u8s buffer;
 };
 
@@ -23,6 +24,9 @@ struct input {
 int input_open(const char *path, struct input **input);
 /* Takes over the descriptor, even on failure. */
 int input_adopt(int fd, struct input **input);
+/* Reads the first `bytes` of a regular file, however it grows. The descriptor stays the caller's.
+ */
+int input_open_prefix(int fd, uint64_t bytes, struct input **input);
 /* Buffers at least `wanted` bytes, unless the input ends first. `at` may move. */
 int input_fill(struct input *input, size_t wanted);
 /* The size of an unfiltered regular file, which can seek; otherwise 0. */

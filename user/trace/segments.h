@@ -6,6 +6,9 @@
 
 #include <limits.h>
 
+#define SEGMENT_PREFIX "segment-"
+#define SEGMENT_NAME SEGMENT_PREFIX "%08" PRIu64 ".ptrail"
+
 struct segment_path {
 	char text[PATH_MAX + 32];
 };
@@ -14,7 +17,5 @@ struct segment_path segment_path(const char *directory, uint64_t number);
 /* Replaces `numbers` with those of the directory's segments, ascending. */
 int segments_list(const char *directory, struct u64s *numbers);
 int segment_read_header(const char *directory, uint64_t number, struct trace_header *header);
-/* Opens the directory as one trace. */
-int segments_open(const char *directory, bool skip_damaged, struct source **source);
 
 #endif
