@@ -186,7 +186,7 @@ class Durability(Case):
         self.assertEqual(self.json("info", "trace", "--skip-damaged")["lost_frames"], 1)
 
     def test_a_reader_outlives_the_deletion_of_its_segments(self):
-        target = self.start_workload("loop", "pages=8192")
+        target = self.start_workload("loop", "pages=8192", "hot=8192")
         recorder = self.start_recorder("-p", target.pid, "-i", "10ms", "--rotate-time", "10ms", "-o", "trace")
         self.wait_for(lambda: len(self.segments("trace")) > 20)
         self.stop(recorder)
