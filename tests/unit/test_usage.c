@@ -36,10 +36,12 @@ static void ages_are_right_to_within_an_eighth(void **state)
 			assert_int_equal(ages_count_within(&ages, window * SECOND),
 					 pageset_count(&listed));
 			for (uint64_t page = 0; page < PAGES; page++) {
-				uint64_t age = touched_at[page] ? now - touched_at[page] : UINT64_MAX;
+				uint64_t age =
+					touched_at[page] ? now - touched_at[page] : UINT64_MAX;
 
 				if (age < window - window / 8 || age >= window + window / 8)
-					assert_int_equal(pageset_contains(&listed, page), age < window);
+					assert_int_equal(pageset_contains(&listed, page),
+							 age < window);
 			}
 		}
 	}
@@ -53,10 +55,11 @@ static void ages_are_right_to_within_an_eighth(void **state)
 /* Each second touches the next 500 pages of a cycle, among 50,000 that are resident. */
 static struct usage_figures follow_cycle(uint64_t cycle_pages, uint64_t seconds)
 {
-	struct capture once = { .batch.snapshot = { .observed_ns = SECOND,
-						    .sample = 1,
-						    .resident = 50000,
-						    .resident_by_kind = { 30000, 0, 20000 } } };
+	struct taken_snapshot once = { .batch.snapshot = {
+					       .observed_ns = SECOND,
+					       .sample = 1,
+					       .resident = 50000,
+					       .resident_by_kind = { 30000, 0, 20000 } } };
 	struct usage usage = { 0 };
 	struct usage_figures figures;
 
@@ -67,7 +70,7 @@ static struct usage_figures follow_cycle(uint64_t cycle_pages, uint64_t seconds)
 	}
 	figures = usage_figures(&usage);
 	usage_free(&usage);
-	capture_free(&once);
+	taken_snapshot_free(&once);
 	return figures;
 }
 
@@ -95,7 +98,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(ages_are_right_to_within_an_eighth),
 		cmocka_unit_test(a_cycle_needs_all_of_its_pages_and_no_others),
-		cmocka_unit_test(while_old_pages_are_still_being_met_the_limit_is_all_that_is_resident),
+		cmocka_unit_test(
+			while_old_pages_are_still_being_met_the_limit_is_all_that_is_resident),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

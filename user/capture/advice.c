@@ -29,14 +29,14 @@ static struct label show_option_time(double ns)
 static double snapshot_cost_ns(const struct recording *recording)
 {
 	return sampler_cost_ns(&recording->sampler, &recording->demand,
-			       recording->roster.rule.one_in);
+			       recording->target_set.rule.one_in);
 }
 
 /* The share of the cost that --sample auto would leave; 1 if it cannot help. */
 static double share_left_by_sample(const struct recording *recording)
 {
 	const struct demand *demand = &recording->demand;
-	uint64_t one_in = recording->roster.rule.one_in;
+	uint64_t one_in = recording->target_set.rule.one_in;
 	uint64_t chosen = recording->can_sample
 				  ? sampler_choose(&recording->sampler, demand, one_in, 0)
 				  : one_in;
@@ -73,7 +73,7 @@ void advise_on_sparse_recording(const struct recording *recording,
 	char *advice = recording->recorder->result->advice, higher[48] = "";
 
 	if (recording->options->command && recording->options->sample != SAMPLE_AUTO)
-		advise_on_small_sample(recording->roster.rule.one_in,
+		advise_on_small_sample(recording->target_set.rule.one_in,
 				       (double)totals->peak_resident);
 	if (!totals_are_sparse(totals) || recording->max_overhead <= 0 ||
 	    length < (double)recording->round.interval_ns)

@@ -7,21 +7,21 @@
 #define DRIFT_ONE_IN 1024
 
 /* A process that has gone keeps what it had, until its end is noticed. */
-static int read_resident(struct roster *roster, struct target *target, const struct pageset *pages)
+static int read_resident(struct target_set *set, struct target *target, const struct pageset *pages)
 {
 	struct residency *residency = &target->observation->residency;
 	int error;
 
-	reading_clear(&roster->reading);
-	error = target->backend->type->look(
-		target->backend, target, (struct scope){ 0, PAGES_END, pages }, &roster->reading);
-	SWAP(residency->seen, roster->reading.resident);
+	reading_clear(&set->reading);
+	error = target->backend->type->look(target->backend, target,
+					    (struct scope){ 0, PAGES_END, pages }, &set->reading);
+	SWAP(residency->seen, set->reading.resident);
 	residency->is_seen = !error;
 	return error == -ESRCH ? 0 : error;
 }
 
 /* Reading every table as if it were a sample says which of its pages are resident. */
-static int list_resident(struct roster *roster, struct target *target, struct pageset *all)
+static int list_resident(struct target_set *set, struct target *target, struct pageset *all)
 {
 	struct residency *residency = &target->observation->residency;
 	struct backend *backend = target->backend;
@@ -31,7 +31,7 @@ static int list_resident(struct roster *roster, struct target *target, struct pa
 	TRY(backend->type->survey(backend, target, &target->tables));
 	while (pageset_next_run(&run))
 		TRY(pageset_add_run(all, run.first * TABLE_PAGES, run.count * TABLE_PAGES));
-	TRY(read_resident(roster, target, all));
+	TRY(read_resident(set, target, all));
 	residency->uncounted =
 		(int64_t)(pageset_count(&residency->seen) - target->observation->resident);
 	return 0;
@@ -41,7 +41,7 @@ static int list_resident(struct roster *roster, struct target *target, struct pa
  * A harvest that passes over idle tables sees pages come, as they are touched, but
  * not go. That shows in the kernel's total, which then falls short of ours.
  */
-static int infer_resident(struct roster *roster, struct target *target)
+static int infer_resident(struct target_set *set, struct target *target)
 {
 	struct observation *observation = target->observation;
 	struct residency *residency = &observation->residency;
@@ -57,12 +57,12 @@ static int infer_resident(struct roster *roster, struct target *target)
 	if (residency->is_settled && residency->mappings == target->maps.space &&
 	    (uint64_t)llabs(drift) <= observation->resident / DRIFT_ONE_IN)
 		return 0;
-	error = list_resident(roster, target, &all);
+	error = list_resident(set, target, &all);
 	free(all.v);
 	return error == -ESRCH ? 0 : error;
 }
 
-static int settle(struct roster *roster, struct target *target, bool host_has_swap)
+static int settle(struct target_set *set, struct target *target, bool host_has_swap)
 {
 	struct observation *observation = target->observation;
 	struct residency_facts facts = { .directory = target->thread_directory,
@@ -73,9 +73,9 @@ static int settle(struct roster *roster, struct target *target, bool host_has_sw
 					 .host_has_swap = host_has_swap };
 
 	if (!target->backend->type->reads_resident && !target->sample.space)
-		TRY(infer_resident(roster, target));
+		TRY(infer_resident(set, target));
 	else if (!target->backend->type->reads_resident && observation->residency.was_thinned)
-		TRY(read_resident(roster, target, &target->sample.pages));
+		TRY(read_resident(set, target, &target->sample.pages));
 	observation->residency.was_thinned = false;
 	return residency_settle(&observation->residency, &facts);
 }
@@ -86,12 +86,12 @@ static bool is_settled(const struct target *target)
 }
 
 /* Compares the new members of a family with each other, and with two of the old. */
-static int find_shares(struct roster *roster, const struct target *member, struct family *family)
+static int find_shares(struct target_set *set, const struct target *member, struct family *family)
 {
 	size_t youngest = 0;
 
 	family->n = 0;
-	vec_for_each(each, &roster->targets) {
+	vec_for_each(each, &set->targets) {
 		struct target *target = *each;
 
 		if (!is_settled(target) || !target_is_related(target, member))
@@ -106,21 +106,21 @@ static int find_shares(struct roster *roster, const struct target *member, struc
 							target->pagemap, !target->knows_shares }));
 		target->knows_shares = true;
 	}
-	return family->n > 1 ? forks_find_shares(family, &roster->shares_used) : 0;
+	return family->n > 1 ? forks_find_shares(family, &set->shares_used) : 0;
 }
 
-int census_take(struct roster *roster, bool is_last)
+int census_take(struct target_set *set, bool is_last)
 {
 	bool host_has_swap = kernel_has_swap();
 	struct family family = { 0 };
 	int error = 0;
 
-	vec_for_each(target, &roster->targets)
+	vec_for_each(target, &set->targets)
 		if ((*target)->backend && (is_last || observation_is_due((*target)->observation)))
-			TRY(settle(roster, *target, host_has_swap));
-	for (size_t i = 0; !error && i < roster->targets.n; i++)
-		if (is_settled(roster->targets.v[i]) && !roster->targets.v[i]->knows_shares)
-			error = find_shares(roster, roster->targets.v[i], &family);
+			TRY(settle(set, *target, host_has_swap));
+	for (size_t i = 0; !error && i < set->targets.n; i++)
+		if (is_settled(set->targets.v[i]) && !set->targets.v[i]->knows_shares)
+			error = find_shares(set, set->targets.v[i], &family);
 	free(family.v);
 	return error;
 }

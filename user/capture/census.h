@@ -2,9 +2,9 @@
 #ifndef CAPTURE_CENSUS_H
 #define CAPTURE_CENSUS_H
 
-#include "capture/roster.h"
+#include "capture/target_set.h"
 
 /* With `is_last`, the last look takes the place of a round. */
-int census_take(struct roster *roster, bool is_last);
+int census_take(struct target_set *set, bool is_last);
 
 #endif

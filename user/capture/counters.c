@@ -114,16 +114,16 @@ static int add_open_files(const struct target *target, struct map *sizes)
 }
 
 /* Sockets and pipes count as read too, so reading means page cache only where files are open. */
-static int measure_open_files(struct counter_reader *reader, const struct roster *roster)
+static int measure_open_files(struct counter_reader *reader, const struct target_set *set)
 {
 	struct map sizes = { 0 };
 	struct u64s files = { 0 };
 	uint64_t start = now_ns();
 	int error = 0;
 
-	for (size_t i = 0; !error && i < roster->targets.n; i++)
-		if (roster->targets.v[i]->backend && roster->targets.v[i]->maps.space)
-			error = add_open_files(roster->targets.v[i], &sizes);
+	for (size_t i = 0; !error && i < set->targets.n; i++)
+		if (set->targets.v[i]->backend && set->targets.v[i]->maps.space)
+			error = add_open_files(set->targets.v[i], &sizes);
 	if (!error)
 		error = map_keys(&sizes, &files);
 	reader->unscanned = reader->open_file_pages = 0;
@@ -135,7 +135,7 @@ static int measure_open_files(struct counter_reader *reader, const struct roster
 	return error;
 }
 
-int counters_read(struct counter_reader *reader, struct roster *roster, bool is_last,
+int counters_read(struct counter_reader *reader, struct target_set *set, bool is_last,
 		  struct pagetrail_counters *counters)
 {
 	uint64_t start = now_ns(), read_bytes = 0;
@@ -143,10 +143,10 @@ int counters_read(struct counter_reader *reader, struct roster *roster, bool is_
 
 	if (start < reader->due_ns && !is_last)
 		return 0;
-	from_cgroup = roster->cgroup && read_cgroup(reader, roster->cgroup, counters);
+	from_cgroup = set->cgroup && read_cgroup(reader, set->cgroup, counters);
 	counters->flags = PAGETRAIL_COUNTED | (from_cgroup ? PAGETRAIL_OF_CGROUP : 0) |
 			  (kernel_has_swap() ? PAGETRAIL_HAS_SWAP : 0);
-	vec_for_each(target, &roster->targets) {
+	vec_for_each(target, &set->targets) {
 		if (!(*target)->backend)
 			continue;
 		read_bytes += bytes_read_since(*target);
@@ -156,7 +156,7 @@ int counters_read(struct counter_reader *reader, struct roster *roster, bool is_
 	reader->due_ns = start + MAX(REST * (now_ns() - start), PERIOD_MIN);
 	reader->unscanned += read_bytes;
 	if (reader->unscanned >= SCAN_FROM_BYTES && start >= reader->files_due_ns)
-		TRY(measure_open_files(reader, roster));
+		TRY(measure_open_files(reader, set));
 	counters->read = read_bytes / PAGE_BYTES;
 	counters->open_files = reader->open_file_pages;
 	return 0;

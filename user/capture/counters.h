@@ -2,7 +2,7 @@
 #ifndef CAPTURE_COUNTERS_H
 #define CAPTURE_COUNTERS_H
 
-#include "capture/roster.h"
+#include "capture/target_set.h"
 
 /* Zero it to start. */
 struct counter_reader {
@@ -13,7 +13,7 @@ struct counter_reader {
 };
 
 /* Leaves the counters unknown if they were read only a moment ago, unless `is_last`. */
-int counters_read(struct counter_reader *reader, struct roster *roster, bool is_last,
+int counters_read(struct counter_reader *reader, struct target_set *set, bool is_last,
 		  struct pagetrail_counters *counters);
 
 #endif

@@ -54,7 +54,7 @@ static void advance(struct turns *turns, struct service *service, bool has_turn)
 	int error;
 
 	recording->has_turn = has_turn;
-	error = course_advance(recording);
+	error = recording_advance(recording);
 	recording->has_turn = false;
 	if (error < 0)
 		service_fail(turns->services, service);
@@ -155,7 +155,7 @@ int record_each_cgroup(struct recorder *recorder, struct services *services)
 	/* With nothing to write, a last look would only cost. */
 	vec_for_each(service, &services->all)
 		if (options->output.path && is_running(*service) &&
-		    course_end((*service)->recording, true) < 0)
+		    recording_end((*service)->recording, true) < 0)
 			notice("%s: %s", (*service)->name, last_error());
 	return error;
 }

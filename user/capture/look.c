@@ -4,17 +4,17 @@
 #include "capture/surge.h"
 
 struct looking {
-	struct roster *roster;
+	struct target_set *target_set;
 	double share;
 	struct scope pending; /* ranges that share a table are read as one */
 };
 
-static int look_at(struct roster *roster, struct target *target, struct scope scope,
+static int look_at(struct target_set *set, struct target *target, struct scope scope,
 		   enum look_kind kind)
 {
-	reading_clear(&roster->reading);
-	TRY(target->backend->type->look(target->backend, target, scope, &roster->reading));
-	return observation_add_look(target->observation, &target->maps, &roster->reading, kind);
+	reading_clear(&set->reading);
+	TRY(target->backend->type->look(target->backend, target, scope, &set->reading));
+	return observation_add_look(target->observation, &target->maps, &set->reading, kind);
 }
 
 static int look_at_pending(struct looking *looking, struct target *target)
@@ -22,7 +22,7 @@ static int look_at_pending(struct looking *looking, struct target *target)
 	struct scope scope = looking->pending;
 
 	looking->pending.first = looking->pending.end;
-	return scope.first < scope.end ? look_at(looking->roster, target, scope, LOOK_PART) : 0;
+	return scope.first < scope.end ? look_at(looking->target_set, target, scope, LOOK_PART) : 0;
 }
 
 static int add_range(struct looking *looking, struct target *target, uint64_t start, uint64_t end)
@@ -66,27 +66,27 @@ static int look_between(void *context, struct target *target)
 
 	if (target->observation->settled && start < target->look_due_ns)
 		return look_at_new_mappings(looking, target);
-	TRY(look_at(looking->roster, target, target_scope(target), LOOK_ALL));
+	TRY(look_at(looking->target_set, target, target_scope(target), LOOK_ALL));
 	target->look_due_ns =
-		start + (uint64_t)((double)(now_ns() - start) * (double)looking->roster->targets.n /
-				   looking->share);
+		start + (uint64_t)((double)(now_ns() - start) *
+				   (double)looking->target_set->targets.n / looking->share);
 	return 0;
 }
 
-int look_between_harvests(struct roster *roster, double share)
+int look_between_harvests(struct target_set *set, double share)
 {
-	struct looking looking = { roster, share };
+	struct looking looking = { set, share };
 
-	TRY(roster_discover(roster));
-	vec_for_each(target, &roster->targets) {
+	TRY(target_set_discover(set));
+	vec_for_each(target, &set->targets) {
 		const struct observation *observation = (*target)->observation;
 		bool is_young = !observation || !observation->settled ||
 				observation->settled != (*target)->maps.space;
 
-		TRY(roster_visit(roster, *target, is_young || now_ns() >= (*target)->look_due_ns,
-				 look_between, &looking));
+		TRY(target_set_visit(set, *target, is_young || now_ns() >= (*target)->look_due_ns,
+				     look_between, &looking));
 	}
-	surge_watch(roster);
+	surge_watch(set);
 	return 0;
 }
 
@@ -95,26 +95,26 @@ int look_between_harvests(struct roster *roster, double share)
  * rest of the interval. Such a page sets its bit at once after our own flush,
  * so an early look at the pages that were active nearly always comes first.
  */
-void look_at_harvested(struct roster *roster)
+void look_at_harvested(struct target_set *set)
 {
-	vec_for_each(each, &roster->targets) {
+	vec_for_each(each, &set->targets) {
 		struct target *target = *each;
 
 		if (target->to_peek.n)
-			look_at(roster, target, (struct scope){ 0, PAGES_END, &target->to_peek },
+			look_at(set, target, (struct scope){ 0, PAGES_END, &target->to_peek },
 				LOOK_PEEK);
 		target->to_peek.n = 0;
 	}
 }
 
-static int look_at_all(void *roster, struct target *target)
+static int look_at_all(void *set, struct target *target)
 {
-	return look_at(roster, target, target_scope(target), LOOK_LAST);
+	return look_at(set, target, target_scope(target), LOOK_LAST);
 }
 
-int look_last(struct roster *roster)
+int look_last(struct target_set *set)
 {
-	vec_for_each(target, &roster->targets)
-		TRY(roster_visit(roster, *target, true, look_at_all, roster));
+	vec_for_each(target, &set->targets)
+		TRY(target_set_visit(set, *target, true, look_at_all, set));
 	return 0;
 }

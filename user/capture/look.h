@@ -2,17 +2,17 @@
 #ifndef CAPTURE_LOOK_H
 #define CAPTURE_LOOK_H
 
-#include "capture/roster.h"
+#include "capture/target_set.h"
 
 /*
  * For a stretched interval: finds new processes, and looks at them and at new
  * mappings, which may not last. It also looks at all of each target in turn, for
  * about `share` of the time.
  */
-int look_between_harvests(struct roster *roster, double share);
+int look_between_harvests(struct target_set *set, double share);
 /* Looks again at the pages of the latest slices. A failure is left for the next harvest to meet. */
-void look_at_harvested(struct roster *roster);
+void look_at_harvested(struct target_set *set);
 /* Looks at everything, as the recording ends. */
-int look_last(struct roster *roster);
+int look_last(struct target_set *set);
 
 #endif

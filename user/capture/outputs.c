@@ -10,18 +10,18 @@
 
 static struct trace_header new_header(const struct recording *recording)
 {
-	struct trace_header header = header_new(recording->roster.backend->type->name);
+	struct trace_header header = header_new(recording->target_set.backend->type->name);
 	struct utsname system;
 
 	if (uname(&system) == 0)
 		snprintf(header.kernel, sizeof(header.kernel), "%s", system.release);
-	if (recording->roster.backend->way)
+	if (recording->target_set.backend->way)
 		snprintf(header.cleared_by, sizeof(header.cleared_by), "%s",
-			 recording->roster.backend->way);
+			 recording->target_set.backend->way);
 	header.was_launched = recording->options->command;
 	header.order = recording->options->order;
 	header.seed = header.sample_seed = recording->options->seed;
-	header.bit_price_ns = llround(recording->roster.backend->prices.bit);
+	header.bit_price_ns = llround(recording->target_set.backend->prices.bit);
 	header.other_clearers = (kernel_runs_damon() ? CLEARER_DAMON : 0) |
 				(kernel_has_mglru() ? CLEARER_MGLRU : 0);
 	header.has_snapshots = header.has_time = header.has_processes = header.has_residency = true;
@@ -34,21 +34,22 @@ static struct trace_header new_header(const struct recording *recording)
 }
 
 /* A directory reads as its sparsest sample, which every other in it must include. */
-static int check_sample(const struct record_options *options, const struct shelf *shelf)
+static int check_sample(const struct record_options *options,
+			const struct segment_directory *directory)
 {
 	uint64_t wanted = options->sample == SAMPLE_AUTO ? SAMPLE_MAX : MAX(options->sample, 1);
-	uint64_t denser = MIN(wanted, shelf->sample), sparser = MAX(wanted, shelf->sample);
+	uint64_t denser = MIN(wanted, directory->sample), sparser = MAX(wanted, directory->sample);
 
 	if (denser > 1 &&
-	    (!sample_is_nested(denser, sparser) || options->seed != shelf->sample_seed))
+	    (!sample_is_nested(denser, sparser) || options->seed != directory->sample_seed))
 		return fail(EINVAL,
 			    "%s holds a sample of other pages; continue it with --sample %" PRIu64
 			    " --seed %" PRIu64 ", or choose another directory",
-			    shelf->path, shelf->sample, shelf->sample_seed);
-	if (shelf->sample > wanted)
+			    directory->path, directory->sample, directory->sample_seed);
+	if (directory->sample > wanted)
 		notice("%s holds a sample of one page in %" PRIu64
 		       ", so all of it will read as that",
-		       shelf->path, shelf->sample);
+		       directory->path, directory->sample);
 	return 0;
 }
 
@@ -60,8 +61,8 @@ static int open_output(struct recording *recording, const struct archive_options
 	const struct trace_header *end = &archive->header;
 
 	TRY(archive_open(archive, options, header));
-	if (archive->shelf.segments.n) {
-		TRY(check_sample(recording->options, &archive->shelf));
+	if (archive->directory.segments.n) {
+		TRY(check_sample(recording->options, &archive->directory));
 		recording->next_flags = PAGETRAIL_GAP;
 		recording->base_ns =
 			MAX(recording->base_ns,
@@ -70,7 +71,7 @@ static int open_output(struct recording *recording, const struct archive_options
 	}
 	recording->tick = MAX(recording->tick, end->first_tick);
 	recording->snapshot = MAX(recording->snapshot, end->first_snapshot);
-	recording->roster.next_space = MAX(recording->roster.next_space, end->first_space);
+	recording->target_set.next_space = MAX(recording->target_set.next_space, end->first_space);
 	header->start_unix_ns = end->start_unix_ns;
 	return 0;
 }
@@ -100,7 +101,7 @@ int outputs_begin(struct recording *recording)
 		struct trace_header *header = &store->archives[i].header;
 
 		header->start_unix_ns += continues ? 0 : waited;
-		header->sample = recording->roster.rule.one_in;
+		header->sample = recording->target_set.rule.one_in;
 		header->sample_varies = recording->sample_may_thin;
 		header->budget_ppm = llround(recording->max_overhead * 1e6);
 	}

@@ -67,14 +67,14 @@ static bool hear(const struct pauser *pauser, void *bytes, size_t count)
 }
 
 /* Returns whether they have all stopped. */
-static int stop_targets(const struct pauser *pauser, const struct roster *roster)
+static int stop_targets(const struct pauser *pauser, const struct target_set *set)
 {
 	VEC(struct stop_request) requests = { 0 };
 	uint64_t count;
 	char stopped = false;
 
-	TRY(vec_reserve(&requests, roster->targets.n));
-	vec_for_each(target, &roster->targets)
+	TRY(vec_reserve(&requests, set->targets.n));
+	vec_for_each(target, &set->targets)
 		if (!(*target)->is_ignored)
 			requests.v[requests.n++] =
 				(struct stop_request){ (*target)->pid, (*target)->start_time };
@@ -97,14 +97,14 @@ static bool await_release(struct pauser *pauser, uint64_t start_ns)
 	return is_alive;
 }
 
-static int work_while_stopped(struct roster *roster, int (*work)(void *context), void *context)
+static int work_while_stopped(struct target_set *set, int (*work)(void *context), void *context)
 {
 	int error;
 
-	vec_for_each(target, &roster->targets)
+	vec_for_each(target, &set->targets)
 		(*target)->is_stopped = true;
 	error = work(context);
-	vec_for_each(target, &roster->targets)
+	vec_for_each(target, &set->targets)
 		(*target)->is_stopped = false;
 	return error;
 }
@@ -113,7 +113,7 @@ static int work_while_stopped(struct roster *roster, int (*work)(void *context),
  * A thread that cannot stop may hold the mmap lock, and be waiting for one that did. So the work is
  * done with all of them stopped, or with none. New mappings' files are opened beforehand.
  */
-int run_paused(struct pauser *pauser, struct roster *roster, int (*work)(void *context),
+int run_paused(struct pauser *pauser, struct target_set *set, int (*work)(void *context),
 	       void *context)
 {
 	uint64_t start;
@@ -121,17 +121,17 @@ int run_paused(struct pauser *pauser, struct roster *roster, int (*work)(void *c
 
 	pauser->held = false;
 	pauser->stopped_ns = pauser->helper_cpu_ns = 0;
-	TRY(roster_refresh(roster, false));
+	TRY(target_set_refresh(set, false));
 	if (!pauser->helper)
 		TRY(start_helper(pauser));
-	roster->helper = pauser->helper;
+	set->helper = pauser->helper;
 	start = now_ns();
-	TRY(stopped = stop_targets(pauser, roster));
+	TRY(stopped = stop_targets(pauser, set));
 	if (!stopped) {
 		await_release(pauser, start);
 		return work(context);
 	}
-	error = work_while_stopped(roster, work, context);
+	error = work_while_stopped(set, work, context);
 	tell(pauser, "", 1);
 	pauser->held = await_release(pauser, start);
 	return error;

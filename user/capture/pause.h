@@ -2,7 +2,7 @@
 #ifndef CAPTURE_PAUSE_H
 #define CAPTURE_PAUSE_H
 
-#include "capture/roster.h"
+#include "capture/target_set.h"
 
 #define PAUSE_LIMIT_DEFAULT SECOND
 
@@ -18,7 +18,7 @@ struct pauser {
 };
 
 /* Runs `work` once. If the targets cannot all be stopped, they are let go first. */
-int run_paused(struct pauser *pauser, struct roster *roster, int (*work)(void *context),
+int run_paused(struct pauser *pauser, struct target_set *set, int (*work)(void *context),
 	       void *context);
 void pauser_free(struct pauser *pauser);
 

@@ -13,7 +13,7 @@ struct start {
 	struct slice slice;
 };
 
-static uint64_t choose_one_in(const struct roster *roster, const struct meter *meter)
+static uint64_t choose_one_in(const struct target_set *set, const struct meter *meter)
 {
 	const struct prices *prices = meter->prices;
 	double affordable =
@@ -23,7 +23,7 @@ static uint64_t choose_one_in(const struct roster *roster, const struct meter *m
 				 : PROBE_PAGES_MAX;
 	uint64_t resident = 0, one_in = PROBE_ONE_IN_MIN;
 
-	vec_for_each(target, &roster->targets)
+	vec_for_each(target, &set->targets)
 		resident += (*target)->backend ? (*target)->stat.resident_pages : 0;
 	while (resident / one_in > pages && one_in < SAMPLE_MAX)
 		one_in *= 2;
@@ -63,25 +63,25 @@ static int start_target(void *context, struct target *target)
 	return error;
 }
 
-int probe_start(struct roster *roster, struct meter *meter, struct probe_result *result)
+int probe_start(struct target_set *set, struct meter *meter, struct probe_result *result)
 {
-	struct start start = { meter, result, { choose_one_in(roster, meter), roster->rule.seed } };
+	struct start start = { meter, result, { choose_one_in(set, meter), set->rule.seed } };
 	int error = 0;
 
 	*result = (struct probe_result){ .one_in = start.rule.one_in };
-	for (size_t i = 0; !error && i < roster->targets.n; i++)
-		error = roster_visit(roster, roster->targets.v[i], false, start_target, &start);
+	for (size_t i = 0; !error && i < set->targets.n; i++)
+		error = target_set_visit(set, set->targets.v[i], false, start_target, &start);
 	slice_free(&start.slice);
 	return error;
 }
 
 /* A failure is left for the next harvest to meet. */
-void probe_look(struct roster *roster, struct probe_result *result)
+void probe_look(struct target_set *set, struct probe_result *result)
 {
-	struct reading *reading = &roster->reading;
+	struct reading *reading = &set->reading;
 
 	result->touched = result->touched_huge = 0;
-	vec_for_each(each, &roster->targets) {
+	vec_for_each(each, &set->targets) {
 		struct target *target = *each;
 		struct probe *probe = &target->probe;
 

@@ -8,7 +8,7 @@
 #define CAPTURE_PROBE_H
 
 #include "capture/meter.h"
-#include "capture/roster.h"
+#include "capture/target_set.h"
 
 /* Estimates for all of the targets, in pages. */
 struct probe_result {
@@ -21,9 +21,9 @@ struct probe_result {
 };
 
 /* Clears the probe of each attached target. It fills in all but what was touched. */
-int probe_start(struct roster *roster, struct meter *meter, struct probe_result *result);
+int probe_start(struct target_set *set, struct meter *meter, struct probe_result *result);
 /* Looks at which of the probes' pages have been touched. It fills that in. */
-void probe_look(struct roster *roster, struct probe_result *result);
+void probe_look(struct target_set *set, struct probe_result *result);
 /* At most about this share of a target's pages below `end` have been touched; 1 with no probe. */
 double probe_share_below(const struct probe *probe, uint64_t end);
 /* The same for all of its pages, or 1 if the pages near `page` are in use. */

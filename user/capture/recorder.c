@@ -31,10 +31,10 @@ static int find_targets(struct recording *recording)
 		TRY(cgroup_resolve(options->cgroup, &recording->cgroup));
 	else if (options->service)
 		TRY(cgroup_of_service(options->service, &recording->cgroup));
-	recording->roster.cgroup = recording->cgroup;
+	recording->target_set.cgroup = recording->cgroup;
 	vec_for_each(pid, &options->pids)
-		TRY(roster_add(&recording->roster, (pid_t)*pid, true));
-	return roster_discover(&recording->roster);
+		TRY(target_set_add(&recording->target_set, (pid_t)*pid, true));
+	return target_set_discover(&recording->target_set);
 }
 
 static int launch(struct recording *recording)
@@ -46,12 +46,12 @@ static int launch(struct recording *recording)
 	int error;
 
 	/* A daemon's parent exits at once; this keeps the daemon among our descendants. */
-	recording->roster.adopts_orphans =
+	recording->target_set.adopts_orphans =
 		!options->no_children && prctl(PR_SET_CHILD_SUBREAPER, 1) == 0;
 	signal(SIGCHLD, SIG_DFL);
 	TRY(command_start(command, options->command, &recording->recorder->original_mask, streams));
 	allow_many_descriptors();
-	error = roster_add(&recording->roster, command->pid, false);
+	error = target_set_add(&recording->target_set, command->pid, false);
 	return error == -ESRCH ? 0 : error;
 }
 
@@ -108,13 +108,13 @@ int recorder_start_threads(struct recorder *recorder)
 }
 
 /* A daemon can become our child just as the last process that we know of exits. */
-static int has_targets(struct roster *roster)
+static int has_targets(struct target_set *set)
 {
-	if (!roster_is_live(roster) && roster->adopts_orphans) {
-		roster->quiet_rounds = 0;
-		TRY(roster_discover(roster));
+	if (!target_set_is_live(set) && set->adopts_orphans) {
+		set->quiet_rounds = 0;
+		TRY(target_set_discover(set));
 	}
-	return roster_is_live(roster);
+	return target_set_is_live(set);
 }
 
 static int run_to_end(struct recording *recording)
@@ -122,19 +122,19 @@ static int run_to_end(struct recording *recording)
 	struct recorder *recorder = recording->recorder;
 	int is_live = true;
 
-	TRY(course_start(recording));
-	while (!recorder->was_signalled && now_ns() < recording->course.end_ns) {
-		TRY(is_live = has_targets(&recording->roster));
+	TRY(recording_start(recording));
+	while (!recorder->was_signalled && now_ns() < recording->timing.end_ns) {
+		TRY(is_live = has_targets(&recording->target_set));
 		if (!is_live)
 			break;
 		if (now_ns() >= recording->wake_ns)
-			TRY(course_advance(recording));
-		TRY(wait_for_events(recorder, MIN(recording->wake_ns, recording->course.end_ns)));
+			TRY(recording_advance(recording));
+		TRY(wait_for_events(recorder, MIN(recording->wake_ns, recording->timing.end_ns)));
 		/* The only news of a store that is still open is its failure. */
 		if (recorder->has_news)
 			return 0;
 	}
-	return course_end(recording, is_live);
+	return recording_end(recording, is_live);
 }
 
 /* Everything that can be refused comes before anything that touches a target. */
@@ -155,11 +155,11 @@ static int record_one(struct recorder *recorder)
 }
 
 /* Ctrl-C reaches the command too, and an exit shows in its pidfd just before it can be reaped. */
-static void await_command(struct recorder *recorder, const struct roster *roster)
+static void await_command(struct recorder *recorder, const struct target_set *set)
 {
 	struct command *command = &recorder->result->command;
 	bool may_end =
-		recorder->was_signalled || recorder->options->terminate || !roster_is_live(roster);
+		recorder->was_signalled || recorder->options->terminate || !target_set_is_live(set);
 	uint64_t deadline = now_ns() + (may_end ? COMMAND_GRACE : 0);
 
 	command_reap(command);
@@ -200,7 +200,7 @@ static int conclude_recording(struct recording *recording, int error)
 	if (!error)
 		advise_on_sparse_recording(recording, &result->progress.totals);
 	if (result->command.pid)
-		await_command(recorder, &recording->roster);
+		await_command(recorder, &recording->target_set);
 	return failure < 0 ? failure : error;
 }
 

@@ -18,7 +18,7 @@ struct record_watcher {
 	int (*on_ready)(void *context);
 	/* A cgroup is to be recorded, or no longer is. */
 	void (*on_change)(void *context, const char *name, bool is_there);
-	int (*on_snapshot)(void *context, const char *name, const struct capture *capture,
+	int (*on_snapshot)(void *context, const char *name, const struct taken_snapshot *taken,
 			   const struct usage *usage);
 };
 

@@ -18,11 +18,11 @@ int recording_new(struct recorder *recorder, struct recording **recording)
 	new->fair_share = 1;
 	new->pauser.limit_ns =
 		options->pause_limit_ns ? options->pause_limit_ns : PAUSE_LIMIT_DEFAULT;
-	new->roster = (struct roster){ .follows_children = !options->no_children,
-				       .has_neighbours = options->each_cgroup,
-				       .exits_fd = recorder->exits_fd,
-				       .exits_id = new->id,
-				       .rule = { 1, options->seed } };
+	new->target_set = (struct target_set){ .follows_children = !options->no_children,
+					       .has_neighbours = options->each_cgroup,
+					       .exits_fd = recorder->exits_fd,
+					       .exits_id = new->id,
+					       .rule = { 1, options->seed } };
 	return 0;
 }
 
@@ -31,14 +31,14 @@ int recording_open(struct recording *recording)
 	struct recorder *recorder = recording->recorder;
 	const struct record_options *options = recording->options;
 
-	recording->roster.backend = recorder->backend;
+	recording->target_set.backend = recorder->backend;
 	recording->store.labels = (struct metric_labels){ recording->output.path, recording->name };
 	recording->store.reduces = options->output.sad;
 	recording->store.follows_usage = options->metrics_path || options->watcher;
 	TRY(outputs_open(recording));
 	recording->max_overhead = options->max_overhead;
 	meter_start(&recording->meter, &recorder->meter, options->max_overhead);
-	recording->round = (struct round){ .roster = &recording->roster,
+	recording->round = (struct round){ .target_set = &recording->target_set,
 					   .meter = &recording->meter,
 					   .interval_ns = options->backend.interval_ns,
 					   .latest_number = &recorder->round_number,
@@ -58,7 +58,7 @@ void recording_free(struct recording *recording)
 	pauser_free(&recording->pauser);
 	store_free(&recording->store);
 	round_free(&recording->round);
-	roster_free(&recording->roster);
+	target_set_free(&recording->target_set);
 	free(recording->cgroup);
 	free(recording);
 }

@@ -34,8 +34,8 @@ struct recorder {
 	bool has_news; /* of a store that has failed or is finished */
 };
 
-/* Where a recording stands in its course. Times are on the monotonic clock. */
-struct course {
+/* When each step of a recording is due. Times are on the monotonic clock. */
+struct timing {
 	uint64_t start_ns; /* when its probe has been watched for long enough; NEVER after that */
 	uint64_t begin_by_ns, end_ns;
 	uint64_t peek_ns, look_ns; /* when each is next due */
@@ -56,12 +56,12 @@ struct recording {
 	char *cgroup;	  /* its directory, if it follows one */
 	const char *name; /* of the cgroup, if it is one of many */
 	struct archive_options output;
-	struct roster roster;
+	struct target_set target_set;
 	struct store store;
 	struct schedule schedule;
 	struct meter meter;
 	struct round round;
-	struct course course;
+	struct timing timing;
 	struct counter_reader counters;
 	uint64_t reclaims_seen;
 	struct pauser pauser;
@@ -126,11 +126,11 @@ void advise_on_sparse_recording(const struct recording *recording,
 void advise_on_slowdown(const struct recording *recording, const struct pagetrail_cost *cost);
 void advise_on_small_sample(uint64_t one_in, double resident);
 
-/* course.c. A recording is started, advanced at each of its wake_ns, and ended. */
-int course_start(struct recording *recording);
-int course_advance(struct recording *recording);
+/* timing.c. A recording is started, advanced at each of its wake_ns, and ended. */
+int recording_start(struct recording *recording);
+int recording_advance(struct recording *recording);
 /* Takes the last snapshot, from a last look at the targets if `can_look`. */
-int course_end(struct recording *recording, bool can_look);
+int recording_end(struct recording *recording, bool can_look);
 
 /* snapshot.c. Ends the round with a snapshot of `taken_ns`, and hands that to the collector. */
 int take_snapshot(struct recording *recording, uint64_t taken_ns, bool is_last);

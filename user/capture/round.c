@@ -27,7 +27,7 @@ static double planned_cost(const struct round *round)
 {
 	double cost = 0;
 
-	vec_for_each(target, &round->roster->targets)
+	vec_for_each(target, &round->target_set->targets)
 		cost += plan_cost(&(*target)->plan);
 	return cost;
 }
@@ -54,14 +54,14 @@ void round_begin(struct round *round, uint64_t due_ns, uint64_t span_ns)
 	double start = (double)(due_ns - span_ns),
 	       pace = ratio((double)span_ns, planned_cost(round));
 
-	vec_for_each(each, &round->roster->targets) {
+	vec_for_each(each, &round->target_set->targets) {
 		struct target *target = *each;
 
 		target->is_in_round = !target->is_ignored;
 		target->next_plan.n = 0;
 		start = plan_set_times(&target->plan, start, pace);
 	}
-	round->is_active = round->roster->is_mid_round = true;
+	round->is_active = round->target_set->is_mid_round = true;
 	round->is_done = round->is_baseline = false;
 	*round->latest_number += round->number == *round->latest_number;
 	round->number = *round->latest_number;
@@ -100,12 +100,12 @@ static int add_to_plan(struct slice_plan *plan, const struct target *target,
 static int plan_baseline(void *context, struct target *target)
 {
 	struct round *round = context;
-	const struct reading *stale = &round->roster->reading;
+	const struct reading *stale = &round->target_set->reading;
 	const struct backend *backend = target->backend;
 	bool by_range = target->sample.space && !backend->clears_any_page;
 	double bit_ns = backend->prices.bit + (by_range ? backend->prices.interrupt : 0);
 
-	TRY(roster_mark_stale(round->roster, target));
+	TRY(target_set_mark_stale(round->target_set, target));
 	if (has_budget(round) ||
 	    probe_share_below(&target->probe, PAGES_END) * bit_ns < backend->prices.entry / 4)
 		return 0;
@@ -115,8 +115,8 @@ static int plan_baseline(void *context, struct target *target)
 
 int round_begin_baseline(struct round *round, uint64_t span_ns)
 {
-	vec_for_each(target, &round->roster->targets)
-		TRY(roster_visit(round->roster, *target, true, plan_baseline, round));
+	vec_for_each(target, &round->target_set->targets)
+		TRY(target_set_visit(round->target_set, *target, true, plan_baseline, round));
 	span_ns = spread_over(planned_cost(round), BASELINE_SPREAD_SHARE, span_ns);
 	round_begin(round, now_ns() + span_ns, span_ns);
 	round->is_baseline = true;
@@ -143,8 +143,8 @@ static void follow_probes(struct round *round)
 {
 	if (!round->is_baseline || !round->probe.one_in || now_ns() < round->probe_due_ns)
 		return;
-	probe_look(round->roster, &round->probe);
-	vec_for_each(target, &round->roster->targets)
+	probe_look(round->target_set, &round->probe);
+	vec_for_each(target, &round->target_set->targets)
 		if ((*target)->backend)
 			charge_for_bits(round, *target);
 	round->probe_due_ns = now_ns() + PROBE_PERIOD;
@@ -266,7 +266,7 @@ static int step_target(struct round *round, struct target *target, uint64_t leav
 			round->wake_ns = 0;
 			return 0;
 		}
-		TRY(roster_visit(round->roster, target, is_first, run_slice, round));
+		TRY(target_set_visit(round->target_set, target, is_first, run_slice, round));
 		/* Were our own waking charged before the slice, it could use up all that is earned.
 		 */
 		meter_count_recorder(round->meter);
@@ -286,9 +286,9 @@ int round_step(struct round *round)
 
 	follow_probes(round);
 	round->is_done = true;
-	for (size_t i = 0; !error && round->is_done && i < round->roster->targets.n; i++) {
-		error = step_target(round, round->roster->targets.v[i], leave_ns);
-		round->is_done = !round->roster->targets.v[i]->is_in_round;
+	for (size_t i = 0; !error && round->is_done && i < round->target_set->targets.n; i++) {
+		error = step_target(round, round->target_set->targets.v[i], leave_ns);
+		round->is_done = !round->target_set->targets.v[i]->is_in_round;
 	}
 	round->meter->harvest_ns += round->is_baseline ? 0 : now_ns() - start;
 	return error;
@@ -297,7 +297,7 @@ int round_step(struct round *round)
 /* A baseline is paid for by a forecast, which a target that wakes up later proves too low. */
 void round_charge_seen_bits(struct round *round)
 {
-	vec_for_each(each, &round->roster->observations) {
+	vec_for_each(each, &round->target_set->observations) {
 		struct observation *observation = *each;
 		double owed = observation_resets(observation) * round->meter->prices->bit;
 
@@ -312,7 +312,7 @@ bool round_forget_exited(struct round *round)
 {
 	if (!round->wanted_ns)
 		return false;
-	vec_for_each(target, &round->roster->targets)
+	vec_for_each(target, &round->target_set->targets)
 		if ((*target)->pid == round->wanted_by)
 			return false;
 	round->wanted_ns = round->wake_ns = 0;

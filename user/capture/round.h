@@ -9,7 +9,7 @@
 
 /* Set the first four members of a zeroed structure. It serves for one round after another. */
 struct round {
-	struct roster *roster;
+	struct target_set *target_set;
 	struct meter *meter;
 	uint64_t interval_ns;
 	/* Recordings that share a backend share this, which goes up when any has used it twice. */

@@ -21,27 +21,27 @@ static double affordable_ns(const struct recording *recording)
 	return limit * recording->fair_share * (double)recording->round.interval_ns;
 }
 
-static double resident_pages(const struct roster *roster)
+static double resident_pages(const struct target_set *set)
 {
 	double pages = 0;
 
-	vec_for_each(target, &roster->targets)
+	vec_for_each(target, &set->targets)
 		pages += (*target)->backend ? (double)(*target)->stat.resident_pages : 0;
 	return pages;
 }
 
 /* Every process samples the same pages of a file, so those add up to no more than the largest has.
  */
-static double distinct_pages(const struct roster *roster)
+static double distinct_pages(const struct target_set *set)
 {
 	uint64_t own = 0, shared = 0;
 
-	vec_for_each(each, &roster->targets) {
+	vec_for_each(each, &set->targets) {
 		const struct target *target = *each;
 		uint64_t all = target->backend ? target->stat.resident_pages : 0;
 		uint64_t anonymous = all;
 
-		if (all && roster->targets.n > 1)
+		if (all && set->targets.n > 1)
 			anonymous = MIN(all, read_status(target->thread_directory, "RssAnon:", 10) *
 						     KIB / PAGE_BYTES);
 		own += anonymous;
@@ -54,8 +54,8 @@ static uint64_t choose_sample(struct recording *recording)
 {
 	struct demand *demand = &recording->demand;
 
-	demand->repeated = MAX(demand->resident - distinct_pages(&recording->roster), 0);
-	return sampler_choose(&recording->sampler, demand, recording->roster.rule.one_in,
+	demand->repeated = MAX(demand->resident - distinct_pages(&recording->target_set), 0);
+	return sampler_choose(&recording->sampler, demand, recording->target_set.rule.one_in,
 			      affordable_ns(recording));
 }
 
@@ -63,7 +63,7 @@ static void take_demand_from_probe(struct recording *recording)
 {
 	const struct probe_result *probe = &recording->round.probe;
 
-	recording->demand = (struct demand){ .resident = resident_pages(&recording->roster),
+	recording->demand = (struct demand){ .resident = resident_pages(&recording->target_set),
 					     .touched = probe->touched,
 					     .touched_huge = probe->touched_huge,
 					     .whole = probe->whole };
@@ -116,21 +116,21 @@ static void check_fixed_sample(const struct recording *recording, uint64_t one_i
 		       "interrupt to clear; --sample %" PRIu64 " and up do",
 		       one_in, saves_from);
 	else if (!recording->options->command && !recording->name)
-		advise_on_small_sample(one_in, distinct_pages(&recording->roster));
+		advise_on_small_sample(one_in, distinct_pages(&recording->target_set));
 }
 
 void sampling_settle(struct recording *recording)
 {
-	probe_look(&recording->roster, &recording->round.probe);
+	probe_look(&recording->target_set, &recording->round.probe);
 	take_demand_from_probe(recording);
 	if (recording->chooses_first_sample)
-		recording->roster.rule.one_in = choose_sample(recording);
+		recording->target_set.rule.one_in = choose_sample(recording);
 }
 
 /* Whether it would, if all of the memory turned out to be in use. */
 static bool may_need_sample(const struct recording *recording)
 {
-	double resident = resident_pages(&recording->roster);
+	double resident = resident_pages(&recording->target_set);
 
 	return sampler_choose(&recording->sampler, &(struct demand){ resident, resident }, 1,
 			      affordable_ns(recording)) > 1;
@@ -138,21 +138,20 @@ static bool may_need_sample(const struct recording *recording)
 
 static bool needs_probe(const struct recording *recording)
 {
-	const struct roster *roster = &recording->roster;
+	const struct target_set *set = &recording->target_set;
 	double limit = recording->max_overhead > 0 ? recording->max_overhead : 1;
 
 	return recording->options->sample > 1 ||
-	       resident_pages(roster) * roster->backend->prices.bit > limit * PROBE_FROM_TIME;
+	       resident_pages(set) * set->backend->prices.bit > limit * PROBE_FROM_TIME;
 }
 
 static int probe_if_needed(struct recording *recording)
 {
-	struct roster *roster = &recording->roster;
+	struct target_set *set = &recording->target_set;
 
-	TRY(roster_refresh(roster, false));
-	return needs_probe(recording)
-		       ? probe_start(roster, &recording->meter, &recording->round.probe)
-		       : 0;
+	TRY(target_set_refresh(set, false));
+	return needs_probe(recording) ? probe_start(set, &recording->meter, &recording->round.probe)
+				      : 0;
 }
 
 static void plan_sample(struct recording *recording, const char *obstacle)
@@ -164,13 +163,13 @@ static void plan_sample(struct recording *recording, const char *obstacle)
 		return;
 	}
 	if (options->sample != SAMPLE_AUTO) {
-		recording->roster.rule.one_in = options->sample;
+		recording->target_set.rule.one_in = options->sample;
 		check_fixed_sample(recording, options->sample);
 		return;
 	}
 	/* What SAD dropped from a denser sample may be needed in a sparser one. */
 	recording->sample_may_thin = !options->output.sad;
-	if (options->output.sad && (options->command || !recording->roster.targets.n))
+	if (options->output.sad && (options->command || !recording->target_set.targets.n))
 		notice("with --sad, --sample auto chooses only at the start, when there is no "
 		       "memory "
 		       "yet; give --sample N");
@@ -179,7 +178,7 @@ static void plan_sample(struct recording *recording, const char *obstacle)
 
 int sampling_start(struct recording *recording, uint64_t *watch_ns)
 {
-	const struct backend *backend = recording->roster.backend;
+	const struct backend *backend = recording->target_set.backend;
 	const char *obstacle =
 		backend->type->sampling_obstacle ? backend->type->sampling_obstacle(backend) : NULL;
 	bool wants_sample = recording->options->sample > 1;
@@ -203,10 +202,10 @@ int sampling_start(struct recording *recording, uint64_t *watch_ns)
 
 static void take_demand_from_observations(struct recording *recording)
 {
-	double one_in = (double)recording->roster.rule.one_in;
-	struct demand demand = { .resident = resident_pages(&recording->roster) };
+	double one_in = (double)recording->target_set.rule.one_in;
+	struct demand demand = { .resident = resident_pages(&recording->target_set) };
 
-	vec_for_each(each, &recording->roster.observations) {
+	vec_for_each(each, &recording->target_set.observations) {
 		const struct observation *observation = *each;
 		uint64_t touched = pageset_count(&observation->current.accessed);
 		uint64_t huge = pageset_count(&observation->current.huge);
@@ -229,7 +228,7 @@ static void tell_of_whole_clears(struct recording *recording)
 	recording->can_sample &=
 		demand->whole < WHOLE_PAGES_MIN || demand->whole < demand->touched / 2;
 	if (recording->can_sample || recording->told_of_whole_clears ||
-	    (recording->roster.rule.one_in == 1 && !recording->sample_may_thin))
+	    (recording->target_set.rule.one_in == 1 && !recording->sample_may_thin))
 		return;
 	recording->told_of_whole_clears = true;
 	impose_budget(recording);
@@ -243,7 +242,7 @@ static void tell_of_whole_clears(struct recording *recording)
 
 int sampling_follow(struct recording *recording)
 {
-	uint64_t one_in = recording->roster.rule.one_in, chosen;
+	uint64_t one_in = recording->target_set.rule.one_in, chosen;
 	double affordable = affordable_ns(recording);
 
 	if (recording->round.is_baseline && recording->round.is_active) {
@@ -257,5 +256,5 @@ int sampling_follow(struct recording *recording)
 		    THIN_FROM_INTERVALS * affordable)
 		return 0;
 	chosen = choose_sample(recording);
-	return chosen > one_in ? roster_thin(&recording->roster, chosen) : 0;
+	return chosen > one_in ? target_set_thin(&recording->target_set, chosen) : 0;
 }

@@ -84,7 +84,7 @@ static int has_processes(const struct service *service, struct u64s *members)
 {
 	if (!service->is_listed)
 		return false;
-	if (service->recording && service->recording->roster.targets.n)
+	if (service->recording && service->recording->target_set.targets.n)
 		return true;
 	members->n = 0;
 	TRY(cgroup_list_members(service->path, members));
@@ -175,14 +175,14 @@ int service_start(struct services *services, struct service *service)
 	TRY(recording_new(services->recorder, &service->recording));
 	recording = service->recording;
 	recording->name = service->name;
-	recording->roster.cgroup = service->path;
+	recording->target_set.cgroup = service->path;
 	recording->fair_share = 1 / (double)services->active;
 	recording->output.path = service->output;
 	recording->output.cgroup = service->name;
 	share_retention(&recording->output, services->active);
-	TRY(roster_discover(&recording->roster));
+	TRY(target_set_discover(&recording->target_set));
 	TRY(recording_open(recording));
-	return course_start(recording);
+	return recording_start(recording);
 }
 
 static void free_recording_if_finished(struct services *services, struct service *service)
@@ -207,8 +207,8 @@ static void close_recording(struct services *services, struct service *service)
 	tell_watcher(services, service, false);
 	if (!recording)
 		return;
-	roster_free(&recording->roster);
-	recording->roster = (struct roster){ 0 };
+	target_set_free(&recording->target_set);
+	recording->target_set = (struct target_set){ 0 };
 	service->is_ending = true;
 	if (collector_finish(&services->recorder->collector, &recording->store) < 0)
 		notice("%s: %s", service->name, last_error());
@@ -219,7 +219,7 @@ void service_fail(struct services *services, struct service *service)
 {
 	uint64_t wait;
 
-	if (service->recording && service->recording->course.watched_since_ns &&
+	if (service->recording && service->recording->timing.watched_since_ns &&
 	    now_ns() - service->recording->opened_ns > RETRY_TIME << RETRY_DOUBLINGS_MAX)
 		service->failures = 0;
 	wait = RETRY_TIME << MIN(service->failures, RETRY_DOUBLINGS_MAX);
@@ -235,7 +235,7 @@ void service_end(struct services *services, struct service *service)
 {
 	if (!service->recording || service->is_ending)
 		return;
-	if (course_end(service->recording, true) < 0)
+	if (recording_end(service->recording, true) < 0)
 		service_fail(services, service);
 	else
 		close_recording(services, service);

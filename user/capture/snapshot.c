@@ -21,16 +21,16 @@ void show_progress(struct recording *recording)
 
 static void watch_slowdown(struct recording *recording, const struct pagetrail_cost *cost)
 {
-	if (recording->course.warned_of_slowdown || recording->max_overhead > 0)
+	if (recording->timing.warned_of_slowdown || recording->max_overhead > 0)
 		return;
-	cost_add(&recording->course.recent, cost);
-	if (recording->course.recent.period_ns < SLOWDOWN_PERIOD)
+	cost_add(&recording->timing.recent, cost);
+	if (recording->timing.recent.period_ns < SLOWDOWN_PERIOD)
 		return;
-	recording->course.warned_of_slowdown =
-		cost_slowdown(&recording->course.recent) > SLOWDOWN_WORTH_WARNING;
-	if (recording->course.warned_of_slowdown)
-		advise_on_slowdown(recording, &recording->course.recent);
-	recording->course.recent = (struct pagetrail_cost){ 0 };
+	recording->timing.warned_of_slowdown =
+		cost_slowdown(&recording->timing.recent) > SLOWDOWN_WORTH_WARNING;
+	if (recording->timing.warned_of_slowdown)
+		advise_on_slowdown(recording, &recording->timing.recent);
+	recording->timing.recent = (struct pagetrail_cost){ 0 };
 }
 
 /* Where slices were spread, pages were watched from the mean time of one round to that of the next.
@@ -44,15 +44,15 @@ static void time_snapshot(struct recording *recording, uint64_t taken_ns, bool i
 	bool began_late;
 
 	if (round->is_active && round->is_baseline && round->first_slice_ns)
-		recording->course.watched_since_ns = (uint64_t)round->mean_slice_ns;
-	began_late = recording->course.watched_since_ns >
+		recording->timing.watched_since_ns = (uint64_t)round->mean_slice_ns;
+	began_late = recording->timing.watched_since_ns >
 		     recording->schedule.previous_ns + round->interval_ns / 4;
 	schedule_advance(&recording->schedule, taken_ns, now_ns(), round->was_held, snapshot);
 	snapshot->observed_ns = snapshot->interval_ns;
-	if (is_spread || recording->course.was_spread || began_late) {
+	if (is_spread || recording->timing.was_spread || began_late) {
 		uint64_t grain = MIN(MILLISECOND, snapshot->interval_ns / 64 + 1);
 		double shift = (double)subtract_or_zero(watched_until,
-							recording->course.watched_since_ns) -
+							recording->timing.watched_since_ns) -
 			       (double)snapshot->interval_ns;
 
 		shift = (double)llround(shift / (double)grain) * (double)grain;
@@ -60,55 +60,55 @@ static void time_snapshot(struct recording *recording, uint64_t taken_ns, bool i
 			(uint64_t)MAX((double)snapshot->interval_ns + shift, (double)grain);
 		snapshot->flags |= PAGETRAIL_SPREAD;
 	}
-	recording->course.watched_since_ns = watched_until;
-	recording->course.was_spread = is_spread;
+	recording->timing.watched_since_ns = watched_until;
+	recording->timing.was_spread = is_spread;
 }
 
-static int hand_over(struct recording *recording, struct capture *capture)
+static int hand_over(struct recording *recording, struct taken_snapshot *taken)
 {
 	const struct record_watcher *watcher = recording->options->watcher;
 
-	TRY(store_prepare(&recording->store, capture));
+	TRY(store_prepare(&recording->store, taken));
 	if (watcher)
-		TRY(watcher->on_snapshot(watcher->context, recording->name, capture,
+		TRY(watcher->on_snapshot(watcher->context, recording->name, taken,
 					 &recording->store.usage));
-	return collector_submit(&recording->recorder->collector, &recording->store, capture);
+	return collector_submit(&recording->recorder->collector, &recording->store, taken);
 }
 
 static int submit_snapshot(struct recording *recording, uint64_t taken_ns, bool is_last,
-			   struct capture *capture)
+			   struct taken_snapshot *taken)
 {
-	struct held_batch *batch = &capture->batch;
+	struct held_batch *batch = &taken->batch;
 
-	TRY(assemble_snapshot(&recording->roster, &recording->meter, is_last, capture));
+	TRY(assemble_snapshot(&recording->target_set, &recording->meter, is_last, taken));
 	time_snapshot(recording, taken_ns, is_last, &batch->snapshot);
 	/* A target that is part way through its exit would look idle. */
-	if (!batch->processes.n && !recording->roster.cgroup)
+	if (!batch->processes.n && !recording->target_set.cgroup)
 		return 0;
-	TRY(counters_read(&recording->counters, &recording->roster, is_last,
+	TRY(counters_read(&recording->counters, &recording->target_set, is_last,
 			  &batch->snapshot.counters));
 	meter_read(&recording->meter, taken_ns, &batch->snapshot);
 	batch->has_snapshot = true;
 	batch->snapshot.index = recording->snapshot++;
-	batch->snapshot.flags |= recording->next_flags | recording->course.pause_flag |
+	batch->snapshot.flags |= recording->next_flags | recording->timing.pause_flag |
 				 clearers_since_last(&recording->recorder->clearers,
 						     &recording->reclaims_seen, is_last);
-	batch->snapshot.blind_ns *= recording->course.pause_flag != PAGETRAIL_PAUSED;
+	batch->snapshot.blind_ns *= recording->timing.pause_flag != PAGETRAIL_PAUSED;
 	batch->time_ns = recording->base_ns + taken_ns - recording->origin_ns;
 	batch->tick = recording->tick;
 	batch->span = batch->snapshot.accessed;
 	recording->tick += batch->span;
 	recording->next_flags = 0;
-	return hand_over(recording, capture);
+	return hand_over(recording, taken);
 }
 
 int take_snapshot(struct recording *recording, uint64_t taken_ns, bool is_last)
 {
-	struct capture capture = { 0 };
+	struct taken_snapshot taken = { 0 };
 	uint64_t before = recording->snapshot;
-	int error = submit_snapshot(recording, taken_ns, is_last, &capture);
+	int error = submit_snapshot(recording, taken_ns, is_last, &taken);
 
-	capture_free(&capture);
+	taken_snapshot_free(&taken);
 	recording->round.is_active = recording->round.was_held = false;
 	if (!error && !is_last)
 		error = sampling_follow(recording);

@@ -4,16 +4,16 @@
 #define SURGE_PAGES_MIN 64
 #define SURGE_ONE_IN_MAX 128
 
-static bool is_forked(const struct roster *roster, const struct target *target)
+static bool is_forked(const struct target_set *set, const struct target *target)
 {
-	for (struct target **other = roster->targets.v; *other != target; other++)
+	for (struct target **other = set->targets.v; *other != target; other++)
 		if ((*other)->backend && target_is_related(*other, target))
 			return true;
 	return false;
 }
 
 /* Returns how far above its present size it has been, if that was a new high. */
-static uint64_t follow(const struct roster *roster, struct target *target)
+static uint64_t follow(const struct target_set *set, struct target *target)
 {
 	struct footprint *footprint = &target->footprint;
 	uint64_t high_before = footprint->high;
@@ -29,7 +29,7 @@ static uint64_t follow(const struct roster *roster, struct target *target)
 		footprint->anonymous = find_counter(&status, "RssAnon:") * KIB / PAGE_BYTES;
 	}
 	free(status.v);
-	if (!high_before && is_forked(roster, target))
+	if (!high_before && is_forked(set, target))
 		footprint->inherited = footprint->anonymous;
 	if (high_before ? footprint->high <= high_before
 			: target->observation->is_baseline || footprint->inherited)
@@ -37,31 +37,31 @@ static uint64_t follow(const struct roster *roster, struct target *target)
 	return subtract_or_zero(footprint->high, footprint->resident);
 }
 
-void surge_watch(struct roster *roster)
+void surge_watch(struct target_set *set)
 {
 	uint64_t spike = 0;
 
-	roster->anonymous = 0;
-	vec_for_each(each, &roster->targets) {
+	set->anonymous = 0;
+	vec_for_each(each, &set->targets) {
 		struct target *target = *each;
 		uint64_t above;
 
 		if (!target->backend)
 			continue;
-		above = follow(roster, target);
+		above = follow(set, target);
 		spike = MAX(spike, above);
-		roster->anonymous +=
+		set->anonymous +=
 			subtract_or_zero(target->footprint.anonymous, target->footprint.inherited);
 	}
-	roster->peak_anonymous = MAX(roster->peak_anonymous, roster->anonymous + spike);
+	set->peak_anonymous = MAX(set->peak_anonymous, set->anonymous + spike);
 }
 
-uint64_t surge_take(struct roster *roster)
+uint64_t surge_take(struct target_set *set)
 {
 	uint64_t surge;
 
-	surge_watch(roster);
-	surge = roster->peak_anonymous - roster->anonymous;
-	roster->peak_anonymous = 0;
-	return surge < MAX(SURGE_PAGES_MIN, roster->anonymous / SURGE_ONE_IN_MAX) ? 0 : surge;
+	surge_watch(set);
+	surge = set->peak_anonymous - set->anonymous;
+	set->peak_anonymous = 0;
+	return surge < MAX(SURGE_PAGES_MIN, set->anonymous / SURGE_ONE_IN_MAX) ? 0 : surge;
 }

@@ -2,11 +2,11 @@
 #ifndef CAPTURE_SURGE_H
 #define CAPTURE_SURGE_H
 
-#include "capture/roster.h"
+#include "capture/target_set.h"
 
 /* Notes what the targets hold now, and any new high that the kernel has seen. */
-void surge_watch(struct roster *roster);
+void surge_watch(struct target_set *set);
 /* The most pages that they have held since the last call, over what they hold now. */
-uint64_t surge_take(struct roster *roster);
+uint64_t surge_take(struct target_set *set);
 
 #endif

@@ -54,7 +54,7 @@ struct target {
 	struct pageset tables; /* from the last survey */
 	struct watched sample;
 	struct probe probe;
-	struct observation *observation; /* the roster owns it */
+	struct observation *observation; /* the target set owns it */
 	struct slice_plan plan, next_plan;
 	bool has_baseline_plan;
 	bool knows_shares;	/* it has been compared with the others of its family */

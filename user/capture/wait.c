@@ -38,7 +38,7 @@ static void follow_exit(struct recorder *recorder, uint64_t id)
 
 		if (recording->id != id)
 			continue;
-		roster_drop_exited(&recording->roster);
+		target_set_drop_exited(&recording->target_set);
 		if (round_forget_exited(&recording->round))
 			recording->wake_ns = 0;
 	}

@@ -98,10 +98,10 @@ static void on_change(void *context, const char *name, bool is_there)
 	top_state_change(&((struct arguments *)context)->state, name, is_there);
 }
 
-static int on_snapshot(void *context, const char *name, const struct capture *capture,
+static int on_snapshot(void *context, const char *name, const struct taken_snapshot *taken,
 		       const struct usage *usage)
 {
-	return top_state_add(&((struct arguments *)context)->state, name, capture, usage);
+	return top_state_add(&((struct arguments *)context)->state, name, taken, usage);
 }
 
 /* The message itself may be what cannot be written. */

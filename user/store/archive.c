@@ -28,11 +28,11 @@ static bool wants_directory(const struct archive_options *options)
 
 static int open_file(struct archive *archive)
 {
-	struct shelf *shelf = &archive->shelf;
+	struct segment_directory *directory = &archive->directory;
 
-	if (shelf->path)
-		TRY(outfile_open(segment_path(shelf->path, shelf->last_number + 1).text, false,
-				 &archive->file));
+	if (directory->path)
+		TRY(outfile_open(segment_path(directory->path, directory->last_number + 1).text,
+				 false, &archive->file));
 	else
 		TRY(outfile_open(archive->options.path, archive->options.replace, &archive->file));
 	return writer_new(archive->file, &archive->writer);
@@ -53,26 +53,27 @@ static void close_file(struct archive *archive)
 static int apply_retention(struct archive *archive)
 {
 	const struct archive_options *options = &archive->options;
-	struct shelf *shelf = &archive->shelf;
+	struct segment_directory *directory = &archive->directory;
 	bool is_listed = archive->file && archive->file->published;
 	uint64_t growth =
 		subtract_or_zero(options->rotate_bytes, is_listed ? archive->file->size : 0);
 	uint64_t held = 0, most;
 
-	if (!shelf->path || (!options->retain_bytes && !options->retain_ns))
+	if (!directory->path || (!options->retain_bytes && !options->retain_ns))
 		return 0;
 	if (is_listed)
-		shelf->segments.v[shelf->segments.n - 1].size = archive->file->size;
-	vec_for_each(segment, &shelf->segments)
+		directory->segments.v[directory->segments.n - 1].size = archive->file->size;
+	vec_for_each(segment, &directory->segments)
 		held += segment->size;
-	most = disk_allowance(shelf->path, held, shelf->segments.n);
+	most = disk_allowance(directory->path, held, directory->segments.n);
 	archive->is_too_large_for_disk = is_listed && archive->file->size > most / 2;
 	if (options->retain_bytes)
 		most = MIN(most, subtract_or_zero(options->retain_bytes, growth));
-	return shelf_trim(shelf, archive->header.recording, most,
-			  options->retain_ns ? subtract_or_zero(archive->header.first_time_ns,
-								options->retain_ns)
-					     : 0);
+	return segment_directory_trim(
+		directory, archive->header.recording, most,
+		options->retain_ns
+			? subtract_or_zero(archive->header.first_time_ns, options->retain_ns)
+			: 0);
 }
 
 int archive_open(struct archive *archive, const struct archive_options *options,
@@ -91,9 +92,9 @@ int archive_open(struct archive *archive, const struct archive_options *options,
 	if (chosen->retain_ns && !chosen->rotate_ns)
 		chosen->rotate_ns = MAX(chosen->retain_ns / RETAINED_SEGMENTS, 1);
 	if (wants_directory(chosen))
-		TRY(shelf_open(&archive->shelf, chosen->path, &archive->header));
+		TRY(segment_directory_open(&archive->directory, chosen->path, &archive->header));
 	if (chosen->cgroup &&
-	    (error = cgroup_directory_claim(archive->shelf.lock, chosen->cgroup)) < 0)
+	    (error = cgroup_directory_claim(archive->directory.lock, chosen->cgroup)) < 0)
 		return fail_within(error, "%s", chosen->path);
 	/* On a full disk, the new segment has no room until the old ones have gone. */
 	TRY(apply_retention(archive));
@@ -114,16 +115,17 @@ static int write_header(struct archive *archive)
 
 int archive_begin(struct archive *archive)
 {
-	struct shelf *shelf = &archive->shelf;
+	struct segment_directory *directory = &archive->directory;
 
 	TRY(write_header(archive));
 	TRY(outfile_sync(archive->file));
 	TRY(outfile_publish(archive->file));
 	archive->segment_has_data = false;
-	if (!shelf->path)
+	if (!directory->path)
 		return 0;
-	TRY(vec_push(&shelf->segments,
-		     (struct shelved){ ++shelf->last_number, 0, archive->header.first_time_ns }));
+	TRY(vec_push(&directory->segments,
+		     (struct listed_segment){ ++directory->last_number, 0,
+					      archive->header.first_time_ns }));
 	return apply_retention(archive);
 }
 
@@ -145,10 +147,10 @@ static int rotate_if_due(struct archive *archive)
 	bool is_auto = options->sad == SAD_AUTO;
 	bool is_outgrown = is_auto && sad_size_has_outgrown(&archive->sad_size, archive->k);
 
-	archive->sad_figures.is_outgrown |= is_outgrown && !archive->shelf.path;
+	archive->sad_figures.is_outgrown |= is_outgrown && !archive->directory.path;
 	if (!archive->segment_has_data)
 		return 0;
-	due |= archive->is_too_large_for_disk || (is_outgrown && archive->shelf.path);
+	due |= archive->is_too_large_for_disk || (is_outgrown && archive->directory.path);
 	if (options->rotate_bytes &&
 	    archive->file->size + writer_pending(archive->writer) >= options->rotate_bytes) {
 		TRY(writer_sync(archive->writer));
@@ -182,49 +184,49 @@ static int put_reduced(struct archive *archive, struct pagetrail_batch *batch,
 	return writer_sync(archive->writer);
 }
 
-static int put_now(struct archive *archive, struct capture *capture)
+static int put_now(struct archive *archive, struct taken_snapshot *taken)
 {
-	struct pagetrail_batch batch = held_batch_view(&capture->batch);
+	struct pagetrail_batch batch = held_batch_view(&taken->batch);
 
 	TRY(rotate_if_due(archive));
 	if (!archive->segment_has_data)
 		archive->segment_start_ns = archive->checkpoint_at_ns =
-			subtract_or_zero(batch.time_ns, capture->batch.snapshot.interval_ns);
+			subtract_or_zero(batch.time_ns, taken->batch.snapshot.interval_ns);
 	archive->segment_has_data = true;
 	batch.tick = archive->header.first_tick;
 	header_advance(&archive->header, &batch);
-	archive->held_bytes += capture->space_bytes;
+	archive->held_bytes += taken->space_bytes;
 	if (archive->sad)
-		return put_reduced(archive, &batch, &capture->pages);
-	return writer_put_set(archive->writer, &batch, &capture->pages);
+		return put_reduced(archive, &batch, &taken->pages);
+	return writer_put_set(archive->writer, &batch, &taken->pages);
 }
 
 static int release_early(struct archive *archive)
 {
 	archive->k = sad_size_choose(&archive->sad_size, archive->header.sample);
 	TRY(write_header(archive));
-	vec_for_each(capture, &archive->early) {
-		TRY(put_now(archive, capture));
-		capture_free(capture);
+	vec_for_each(taken, &archive->early) {
+		TRY(put_now(archive, taken));
+		taken_snapshot_free(taken);
 	}
 	return 0;
 }
 
-int archive_put(struct archive *archive, struct capture *capture)
+int archive_put(struct archive *archive, struct taken_snapshot *taken)
 {
 	struct pagetrail_batch batch;
-	struct capture *copy;
+	struct taken_snapshot *copy;
 
-	capture = archive->options.sad ? capture->once : capture;
+	taken = archive->options.sad ? taken->once : taken;
 	if (archive->options.sad == SAD_AUTO)
-		TRY(sad_size_add(&archive->sad_size, &capture->pages, archive->header.sample));
+		TRY(sad_size_add(&archive->sad_size, &taken->pages, archive->header.sample));
 	if (archive->k || !archive->options.sad)
-		return put_now(archive, capture);
-	batch = held_batch_view(&capture->batch);
-	TRY(vec_push(&archive->early, (struct capture){ 0 }));
+		return put_now(archive, taken);
+	batch = held_batch_view(&taken->batch);
+	TRY(vec_push(&archive->early, (struct taken_snapshot){ 0 }));
 	copy = &archive->early.v[archive->early.n - 1];
 	TRY(held_batch_copy(&copy->batch, &batch));
-	TRY(pageset_copy(&copy->pages, &capture->pages));
+	TRY(pageset_copy(&copy->pages, &taken->pages));
 	if (archive->early.n < SAD_RUNS &&
 	    batch.time_ns - archive->early.v->batch.time_ns + batch.snapshot->interval_ns <
 		    archive->options.checkpoint_ns)
@@ -261,10 +263,10 @@ struct sad_figures archive_sad_figures(const struct archive *archive)
 void archive_close(struct archive *archive)
 {
 	close_file(archive);
-	vec_for_each(capture, &archive->early)
-		capture_free(capture);
+	vec_for_each(taken, &archive->early)
+		taken_snapshot_free(taken);
 	free(archive->early.v);
 	free(archive->keys.v);
 	sad_size_free(&archive->sad_size);
-	shelf_close(&archive->shelf);
+	segment_directory_close(&archive->directory);
 }

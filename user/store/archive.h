@@ -3,9 +3,9 @@
 #define STORE_ARCHIVE_H
 
 #include "base/outfile.h"
-#include "store/capture.h"
 #include "store/sad_size.h"
-#include "store/shelf.h"
+#include "store/segment_directory.h"
+#include "store/taken_snapshot.h"
 
 #define SAD_AUTO UINT64_MAX
 
@@ -29,16 +29,16 @@ struct sad_figures {
 struct archive {
 	struct archive_options options;
 	struct trace_header
-		header;	    /* its first_* follow the snapshots, ready for the next segment */
-	struct shelf shelf; /* its path is set if this is a directory */
+		header; /* its first_* follow the snapshots, ready for the next segment */
+	struct segment_directory directory; /* its path is set if this is a directory */
 	struct outfile *file;
 	struct sink *writer, *sad;
 	bool segment_has_data;
 	bool is_too_large_for_disk; /* the open segment, which must end so that it can be deleted */
 	uint64_t k;		    /* of the open segment; 0 for none, or until it is chosen */
 	struct sad_size sad_size;
-	struct sad_figures sad_figures; /* `kept` is of closed segments */
-	VEC(struct capture) early;	/* held until K is chosen */
+	struct sad_figures sad_figures;	  /* `kept` is of closed segments */
+	VEC(struct taken_snapshot) early; /* held until K is chosen */
 	uint64_t segment_start_ns, checkpoint_at_ns;
 	uint64_t closed_bytes, held_bytes;
 	struct u64s keys;
@@ -49,7 +49,7 @@ int archive_open(struct archive *archive, const struct archive_options *options,
 		 const struct trace_header *header);
 /* Writes the header, and gives the file its name. */
 int archive_begin(struct archive *archive);
-int archive_put(struct archive *archive, struct capture *capture);
+int archive_put(struct archive *archive, struct taken_snapshot *taken);
 /* Makes durable whatever has been decided. */
 int archive_sync(struct archive *archive);
 int archive_finish(struct archive *archive);

@@ -69,15 +69,15 @@ static void finish(struct worker *worker, struct store *store)
 	eventfd_write(worker->collector->news_fd, 1);
 }
 
-static void put(struct worker *worker, struct store *store, struct capture *capture)
+static void put(struct worker *worker, struct store *store, struct taken_snapshot *taken)
 {
-	size_t bytes = capture_bytes(capture);
+	size_t bytes = taken_snapshot_bytes(taken);
 
 	for (size_t i = 0; i < store->archive_count; i++)
 		if (!store->failed[i])
 			note_result(worker->collector, store, i,
-				    archive_put(&store->archives[i], capture));
-	capture_free(capture);
+				    archive_put(&store->archives[i], taken));
+	taken_snapshot_free(taken);
 	publish_bytes(worker->collector, store, bytes);
 	if (store->sync_at_ns)
 		return;
@@ -138,7 +138,7 @@ static void *work(void *argument)
 			if (request->finishes)
 				finish(&worker, request->store);
 			else
-				put(&worker, request->store, &request->capture);
+				put(&worker, request->store, &request->taken);
 			do_what_is_due(&worker);
 		}
 		do_what_is_due(&worker);
@@ -196,18 +196,18 @@ bool collector_has_room(struct collector *collector)
 	return has_room;
 }
 
-int collector_submit(struct collector *collector, struct store *store, struct capture *capture)
+int collector_submit(struct collector *collector, struct store *store, struct taken_snapshot *taken)
 {
 	int error = 0;
 
 	pthread_mutex_lock(&collector->lock);
 	if (store->archive_count)
-		error = vec_push(&collector->queue, (struct write_request){ store, *capture });
+		error = vec_push(&collector->queue, (struct write_request){ store, *taken });
 	if (!error)
-		store_count(store, capture);
+		store_count(store, taken);
 	if (!error && store->archive_count) {
-		collector->backlog_bytes += capture_bytes(capture);
-		*capture = (struct capture){ 0 };
+		collector->backlog_bytes += taken_snapshot_bytes(taken);
+		*taken = (struct taken_snapshot){ 0 };
 		pthread_cond_signal(&collector->changed);
 	}
 	pthread_mutex_unlock(&collector->lock);

@@ -13,7 +13,7 @@
 /* A snapshot to write, or with `finishes` the end of a store. */
 struct write_request {
 	struct store *store;
-	struct capture capture;
+	struct taken_snapshot taken;
 	bool finishes;
 };
 
@@ -48,8 +48,9 @@ int collector_begin(struct collector *collector, struct store *store);
 /* False while the backlog is at its limit. A harvest should then be skipped, which loses no page.
  */
 bool collector_has_room(struct collector *collector);
-/* Takes over the content of a capture that store_prepare() has seen. */
-int collector_submit(struct collector *collector, struct store *store, struct capture *capture);
+/* Takes over the content of a snapshot that store_prepare() has seen. */
+int collector_submit(struct collector *collector, struct store *store,
+		     struct taken_snapshot *taken);
 struct progress collector_progress(struct collector *collector, const struct store *store);
 /* Returns the store's first failure, with its message, or 0. */
 int collector_failure(struct collector *collector, const struct store *store);

@@ -3,15 +3,15 @@
 #include "base/clock.h"
 
 /* One process seldom shares a page with itself, so its progress is left as it counts it. */
-int store_prepare(struct store *store, struct capture *capture)
+int store_prepare(struct store *store, struct taken_snapshot *taken)
 {
 	bool needs_pages = store->reduces || store->follows_usage;
 
-	if (!store->holdings && (needs_pages || capture->batch.processes.n > 1))
+	if (!store->holdings && (needs_pages || taken->batch.processes.n > 1))
 		TRY(holdings_new(&store->holdings));
 	if (store->holdings)
-		TRY(capture_count_once(capture, store->holdings, needs_pages));
-	return store->follows_usage ? usage_add(&store->usage, capture->once) : 0;
+		TRY(taken_snapshot_count_once(taken, store->holdings, needs_pages));
+	return store->follows_usage ? usage_add(&store->usage, taken->once) : 0;
 }
 
 static void scale_to_whole_memory(struct pagetrail_snapshot *snapshot)
@@ -25,10 +25,10 @@ static void scale_to_whole_memory(struct pagetrail_snapshot *snapshot)
 	snapshot->huge = NULL;
 }
 
-void store_count(struct store *store, struct capture *capture)
+void store_count(struct store *store, struct taken_snapshot *taken)
 {
 	struct pagetrail_batch batch =
-		held_batch_view(capture->once ? &capture->once->batch : &capture->batch);
+		held_batch_view(taken->once ? &taken->once->batch : &taken->batch);
 	struct progress *progress = &store->progress;
 
 	progress->latest = *batch.snapshot;

@@ -30,9 +30,9 @@ struct store {
 };
 
 /* Counts each page of a new snapshot once, if anything needs that, and follows the usage. */
-int store_prepare(struct store *store, struct capture *capture);
+int store_prepare(struct store *store, struct taken_snapshot *taken);
 /* Adds a prepared snapshot to the progress. The caller holds the collector's lock. */
-void store_count(struct store *store, struct capture *capture);
+void store_count(struct store *store, struct taken_snapshot *taken);
 /* So does this one's. It brings the bytes written up to date. */
 void store_count_bytes(struct store *store);
 void store_free(struct store *store);

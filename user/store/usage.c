@@ -30,7 +30,8 @@ static void count_reuses(struct usage *usage)
 {
 	const struct ages *ages = &usage->ages;
 	size_t youngest = ages->generations.n - 1;
-	double scale = (double)usage->latest.sample, depth = (double)ages->generations.v[youngest].count;
+	double scale = (double)usage->latest.sample,
+	       depth = (double)ages->generations.v[youngest].count;
 
 	for (size_t i = youngest; i--;) {
 		const struct generation *generation = &ages->generations.v[i];
@@ -86,7 +87,7 @@ static int forget_freed(struct usage *usage, const struct u64s *freed)
 	return error;
 }
 
-int usage_add(struct usage *usage, const struct capture *once)
+int usage_add(struct usage *usage, const struct taken_snapshot *once)
 {
 	const struct pagetrail_snapshot *snapshot = &once->batch.snapshot;
 	struct usage_period *period = &usage->periods[0];
@@ -123,7 +124,9 @@ static double lru_needs(const struct usage *usage, double peak)
 		needed = step_pages(step);
 		deeper += (double)(now->reuses[step] + before->reuses[step]);
 	}
-	return MIN(needed + sample_margin(usage->latest.sample, needed / (double)usage->latest.sample), peak);
+	return MIN(
+		needed + sample_margin(usage->latest.sample, needed / (double)usage->latest.sample),
+		peak);
 }
 
 #define PEAK(usage, member) MAX((usage)->periods[0].member, (usage)->periods[1].member)
@@ -141,10 +144,12 @@ struct usage_figures usage_figures(const struct usage *usage)
 	for (size_t i = 0; i < IDLE_AGES; i++) {
 		uint64_t age_ns = idle_ages[i] * SECOND;
 
-		figures.touched_within[i] = ages_count_within(&usage->ages, age_ns) * usage->latest.sample;
-		figures.idle_at_most[i] = age_ns >= figures.watched_ns
-						  ? resident
-						  : MIN(figures.touched_within[i] + unknown, resident);
+		figures.touched_within[i] =
+			ages_count_within(&usage->ages, age_ns) * usage->latest.sample;
+		figures.idle_at_most[i] =
+			age_ns >= figures.watched_ns
+				? resident
+				: MIN(figures.touched_within[i] + unknown, resident);
 	}
 	figures.limit_with_swap = limit_with_headroom(needed) + kernel;
 	figures.limit_without_swap =

@@ -3,7 +3,7 @@
 #define STORE_USAGE_H
 
 #include "store/ages.h"
-#include "store/capture.h"
+#include "store/taken_snapshot.h"
 
 #define IDLE_AGES 10
 /* Depths in the LRU stack are counted in this many steps to each doubling, up to 2^32 pages. */
@@ -25,9 +25,9 @@ struct usage_period {
 struct usage {
 	struct ages ages;
 	struct pagetrail_snapshot latest; /* without its huge pages */
-	struct usage_period periods[2]; /* the current one, and the one before */
-	double untouched;		/* resident pages that have had no touch */
-	double old_page_rate;		/* a second, lately */
+	struct usage_period periods[2];	  /* the current one, and the one before */
+	double untouched;		  /* resident pages that have had no touch */
+	double old_page_rate;		  /* a second, lately */
 };
 
 /* In pages of the whole memory. */
@@ -43,7 +43,7 @@ struct usage_figures {
 };
 
 /* `once` is a snapshot with each page counted once. */
-int usage_add(struct usage *usage, const struct capture *once);
+int usage_add(struct usage *usage, const struct taken_snapshot *once);
 struct usage_figures usage_figures(const struct usage *usage);
 void usage_free(struct usage *usage);
 

@@ -51,18 +51,18 @@ static int add_resident(const struct pagetrail_space *space, struct pageset *res
 }
 
 static int follow_processes(const struct top_state *state, struct top_service *service,
-			    const struct capture *capture)
+			    const struct taken_snapshot *taken)
 {
 	struct pageset *sets = service->sets, *resident = &sets[COLUMN_RESIDENT];
 
 	processes_clear(&service->processes);
 	resident->n = 0;
-	vec_for_each(process, &capture->batch.processes) {
+	vec_for_each(process, &taken->batch.processes) {
 		if (process->space->extent_count)
 			TRY(processes_add(&service->processes, *process));
 		TRY(add_resident(process->space, resident));
 	}
-	TRY(ages_add(&service->ages, &capture->pages, capture->batch.snapshot.observed_ns));
+	TRY(ages_add(&service->ages, &taken->pages, taken->batch.snapshot.observed_ns));
 	TRY(ages_filter(&service->ages, SET_INTERSECTION, resident));
 	TRY(ages_list_within(&service->ages, state->idle_ns, &sets[COLUMN_NOW]));
 	TRY(pageset_combine(&sets[COLUMN_COLD], resident, SET_DIFFERENCE, &sets[COLUMN_NOW]));
@@ -97,7 +97,7 @@ static void count_service(const struct top_state *state, struct top_service *ser
 	cost_add_recent(&service->cost, &snapshot->cost);
 }
 
-int top_state_add(struct top_state *state, const char *name, const struct capture *capture,
+int top_state_add(struct top_state *state, const char *name, const struct taken_snapshot *taken,
 		  const struct usage *usage)
 {
 	int result;
@@ -107,8 +107,8 @@ int top_state_add(struct top_state *state, const char *name, const struct captur
 	if (result >= 0) {
 		struct top_service *service = state->services.v[result];
 
-		count_service(state, service, &capture->once->batch.snapshot, &usage->ages);
-		result = follow_processes(state, service, capture);
+		count_service(state, service, &taken->once->batch.snapshot, &usage->ages);
+		result = follow_processes(state, service, taken);
 	}
 	pthread_mutex_unlock(&state->lock);
 	return result;

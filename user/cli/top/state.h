@@ -48,7 +48,7 @@ struct top_state {
 
 /* As in a struct record_watcher. */
 void top_state_change(struct top_state *state, const char *name, bool is_there);
-int top_state_add(struct top_state *state, const char *name, const struct capture *capture,
+int top_state_add(struct top_state *state, const char *name, const struct taken_snapshot *taken,
 		  const struct usage *usage);
 void top_state_free(struct top_state *state);
 

@@ -1,11 +1,11 @@
 /* The set of traced processes: those named, their descendants, and the members of a cgroup. */
-#ifndef CAPTURE_ROSTER_H
-#define CAPTURE_ROSTER_H
+#ifndef CAPTURE_TARGET_SET_H
+#define CAPTURE_TARGET_SET_H
 
 #include "capture/target.h"
 
 /* Set the first members of a zeroed structure. */
-struct roster {
+struct target_set {
 	bool follows_children;
 	const char *cgroup;
 	bool adopts_orphans; /* our own children are descendants of the command */
@@ -32,25 +32,25 @@ struct roster {
 	unsigned quiet_rounds;
 };
 
-int roster_add(struct roster *roster, pid_t pid, bool needs_baseline);
+int target_set_add(struct target_set *set, pid_t pid, bool needs_baseline);
 /* Adds the processes that have appeared. */
-int roster_discover(struct roster *roster);
-void roster_drop_exited(struct roster *roster);
+int target_set_discover(struct target_set *set);
+void target_set_drop_exited(struct target_set *set);
 /*
  * Attaches the target if need be, brings it up to date, and calls `visit`, which
  * may be NULL. A target that has gone or exec'd, or that fails while others can go
  * on, is no error, but is left detached.
  */
-int roster_visit(struct roster *roster, struct target *target, bool is_urgent,
-		 int (*visit)(void *context, struct target *target), void *context);
+int target_set_visit(struct target_set *set, struct target *target, bool is_urgent,
+		     int (*visit)(void *context, struct target *target), void *context);
 /* Attaches them all, and brings them up to date. */
-int roster_refresh(struct roster *roster, bool is_urgent);
-/* Notes the set bits of a target that needs a baseline as stale. They stay in roster->reading. */
-int roster_mark_stale(struct roster *roster, struct target *target);
+int target_set_refresh(struct target_set *set, bool is_urgent);
+/* Notes the set bits of a target that needs a baseline as stale. They stay in set->reading. */
+int target_set_mark_stale(struct target_set *set, struct target *target);
 /* Moves to a sparser sample, and drops the other pages from all that has been seen. */
-int roster_thin(struct roster *roster, uint64_t one_in);
+int target_set_thin(struct target_set *set, uint64_t one_in);
 /* Whether any is left that can be traced. */
-bool roster_is_live(const struct roster *roster);
-void roster_free(struct roster *roster);
+bool target_set_is_live(const struct target_set *set);
+void target_set_free(struct target_set *set);
 
 #endif
