@@ -1,5 +1,4 @@
-/* A workload that offloads its own pages at a fixed idle age, which it knows without any tracing.
- */
+/* A workload that offloads its own pages at a fixed idle age, which it knows without tracing. */
 #include "workload.h"
 
 #include <stdlib.h>

@@ -139,8 +139,7 @@ static void redis_with_skewed_keys_saves_what_was_predicted(void **state)
 	assert_true(pages_of(server->pid, "Rss:") > 2000);
 }
 
-/* The twins run together, so that a slow host holds both back alike. The traced one keeps its
- * pages. */
+/* The twins run together, so a slow host delays both alike. The traced one keeps its pages. */
 static void refaults_at_a_fixed_age_are_as_predicted(void **state)
 {
 	struct child *traced, *twin, *recorder;

@@ -30,8 +30,7 @@ static bool follows_gap(const struct toy *toy, size_t snapshot)
 	return !snapshot || toy->start_ns[snapshot] != toy->end_ns[snapshot - 1];
 }
 
-/* How long a page is known to have been idle at a snapshot's end. With id 0, how long one can be.
- */
+/* How long a page is known to have been idle at a snapshot's end; for id 0, the most possible. */
 static uint64_t idle_ns(const struct toy *toy, uint32_t id, size_t now)
 {
 	size_t at = now;

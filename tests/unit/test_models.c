@@ -61,7 +61,7 @@ static struct model fit(const struct string *string, const struct model_kind *ki
 	static char name[] = "string";
 	struct rewindable trace = { .copy = { .path = name, .fd = memfd_create(name, 0) } };
 	struct source *source = string_source(string, 100);
-	struct simulation survey = { 0 };
+	struct simulation first_pass = { 0 };
 	struct model model = { .kind = kind };
 	struct sink *writer;
 
@@ -69,10 +69,10 @@ static struct model fit(const struct string *string, const struct model_kind *ki
 	writer_prefer_speed(writer);
 	assert_ok(pump(source, writer));
 	options.threads = 1;
-	assert_ok(model_fit(&model, &trace, &survey, &options));
+	assert_ok(model_fit(&model, &trace, &first_pass, &options));
 	sink_free(writer);
 	source_free(source);
-	simulation_free(&survey);
+	simulation_free(&first_pass);
 	rewindable_close(&trace);
 	return model;
 }
@@ -191,8 +191,7 @@ static double working_set(const struct model *model, struct generate_options opt
 	return size;
 }
 
-/* Nearly all references go to the top 8, so without the refinement a short window is nearly empty.
- */
+/* Nearly all references go to the top 8, so without --refresh a short window is nearly empty. */
 static void section_4_1_refinements_do_their_jobs(void **state)
 {
 	struct model model = {
@@ -212,8 +211,7 @@ static void section_4_1_refinements_do_their_jobs(void **state)
 				 300) /
 			     whole -
 		     1) < 0.1);
-	/* As in real stack deletion, a page can be pushed out and come back while a simulator still
-	 * holds it. */
+	/* As in stack deletion, a page can be pushed out and return while a simulator holds it. */
 	plain = generate(&model, (struct generate_options){ .skip_top = 9 });
 	shuffled =
 		generate(&model, (struct generate_options){ .skip_top = 9, .shuffle_top = true });
@@ -236,7 +234,7 @@ static void closed_forms_match_a_generated_string(void **state)
 			 1) < 0.01);
 	assert_within_sampling_error(
 		measured.faults,
-		(uint64_t)(400000 * independent_fault_rate(&model.probabilities, 150)));
+		(uint64_t)(400000 * independent_refaults_per_reference(&model.probabilities, 150)));
 	model_free(&model);
 	string_free(&string);
 	string_free(&made);

@@ -90,14 +90,13 @@ int command_export(int argc, char **argv)
 		error = open_for_copy(path, &reading, &source);
 	if (!error && arguments.output.format && source->header.sample > 1)
 		notice("this is a sample of one page in %" PRIu64
-		       ": to simulate a memory of M pages, "
-		       "simulate M/%" PRIu64 ", and multiply the faults by %" PRIu64,
+		       ": to simulate a memory of M pages, simulate M/%" PRIu64
+		       ", and multiply the faults by %" PRIu64,
 		       source->header.sample, source->header.sample, source->header.sample);
 	if (!error && arguments.output.format && reading.count_once && source->header.counts_once)
 		notice("%s cannot say that a page was freed, so a simulator will keep such pages "
-		       "until it "
-		       "evicts them; an address that is used again after a free has a new number "
-		       "here",
+		       "until it evicts them; an address that is used again after a free has a new "
+		       "number here",
 		       arguments.output.format->name);
 	if (!error)
 		error = pump(source, arguments.output.sink);

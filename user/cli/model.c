@@ -105,15 +105,15 @@ static void add_check_row(struct table *table, const struct model *model,
 
 	table_cell(table, LEFT("policy"), "%s", real->policy->name);
 	table_cell(table, RIGHT("size"), "%s", show_count(real->setting.size).text);
-	table_cell(table, RIGHT("fault rate"), "%.3g", fault_rate(&pair[0], row));
-	table_cell(table, RIGHT("model's"), "%.3g", fault_rate(&pair[1], row));
+	table_cell(table, RIGHT("fault rate"), "%.3g", faults_per_reference(&pair[0], row));
+	table_cell(table, RIGHT("model's"), "%.3g", faults_per_reference(&pair[1], row));
 	table_cell(table, RIGHT("error"), "%+.1f%%", 100 * rate_error(&pair[0], &pair[1], row));
 	table_cell_if(table, RIGHT("mean pages"), varies, "%.1f", real->outcome.mean_pages);
 	table_cell_if(table, RIGHT("model's"), varies, "%.1f", made->outcome.mean_pages);
 	table_cell_if(table, RIGHT("error"), varies, "%+.2f%%",
 		      100 * (ratio(made->outcome.mean_pages, real->outcome.mean_pages) - 1));
 	table_cell_if(table, OPTIONAL_RIGHT("formula: rate"), has_formula, "%.3g",
-		      independent_fault_rate(&model->probabilities, window));
+		      independent_refaults_per_reference(&model->probabilities, window));
 	table_cell_if(table, OPTIONAL_RIGHT("pages"), has_formula, "%.1f",
 		      independent_working_set(&model->probabilities, window));
 	table_end_row(table);
@@ -169,7 +169,7 @@ static int describe_fit(const struct model *model, struct rewindable *trace,
 static int fit(int argc, char **argv)
 {
 	struct fit_arguments arguments = { 0 };
-	struct simulation survey = { 0 };
+	struct simulation first_pass = { 0 };
 	struct rewindable trace = { 0 };
 	struct outfile *file = NULL;
 	struct model model = { 0 };
@@ -183,8 +183,8 @@ static int fit(int argc, char **argv)
 	model.kind = arguments.kind;
 	error = outfile_open(arguments.path, arguments.replace, &file);
 	if (!error)
-		error = model_fit(&model, &trace, &survey, &arguments.fit);
-	simulation_free(&survey);
+		error = model_fit(&model, &trace, &first_pass, &arguments.fit);
+	simulation_free(&first_pass);
 	if (!error)
 		error = model_save(&model, file);
 	if (!error && !file->is_stream)

@@ -15,13 +15,13 @@ static int option_length(const char *text, void *target)
 
 const struct option_spec sim_options[] = {
 	SIM_OPTION(policies, "policy", 'p', "LIST", option_text,
-		   "any of lru, opt, fifo, clock, clock0, segq, linux, ws, sws and pff, with "
-		   "commas between"),
+		   "any of " POLICY_NAMES "with commas between"),
 	SIM_OPTION(plan.sizes, "sizes", 's', "LIST", option_text,
 		   "memory sizes: pages (64), bytes (2GiB), ranges (1..100) or all (default: a "
 		   "useful range)"),
 	SIM_OPTION(plan.windows, "windows", 'w', "LIST", option_text,
-		   "for ws, sws and pff: references (10000) or times (10s) (default: as --sizes)"),
+		   "for a policy with a window, such as ws: references (10000) or times (10s) "
+		   "(default: as --sizes)"),
 	SIM_OPTION(plan.common.fifo_share, "fifo-share", 0, "PART", parse_share,
 		   "the part of memory in segq's FIFO segment (default 0.5)"),
 	SIM_OPTION(plan.fault_time, "fault-time", 0, "TIME", option_length,

@@ -7,12 +7,11 @@
 static const struct syntax syntax = {
 	.name = "sim",
 	.usage = "TRACE [--policy lru,opt] [--sizes 8,64,2GiB] [--csv | --json]",
-	.about = "Simulates replacement policies (by default lru), and marks each result exact, "
-		 "approximate or out of range. "
-		 "Faults include first touches, and refaults do not. With clock times, it also "
-		 "takes each memory as a fast tier, and gives its promotions and demotions. Rates "
-		 "are over the trace's length before any "
-		 "reduction.",
+	.about =
+		"Simulates replacement policies (by default lru), and marks each result exact, "
+		"approximate or out of range. Faults include first touches, and refaults do not. "
+		"With clock times, it also takes each memory as a fast tier, and gives its "
+		"promotions and demotions. Rates are over the trace's length before any reduction.",
 	.examples = "  pagetrail sim app.ptrail --policy lru,opt,clock --sizes 256MiB,1GiB\n"
 		    "  pagetrail sim app.ptrail --policy ws --windows 1s,10s,1m\n"
 		    "  pagetrail sim app.ptrail --sizes 2GiB --warmup 5m\n"
@@ -43,7 +42,8 @@ static json_t *describe(const struct simulation *simulation, const struct result
 	const struct json_member members[] = {
 		{ "faults", json_count(outcome->faults) },
 		{ "references", json_count(simulation_references(simulation)) },
-		{ "rate", json_real(fault_rate(simulation, result - simulation->results.v)) },
+		{ "rate",
+		  json_real(faults_per_reference(simulation, result - simulation->results.v)) },
 		{ "writebacks", simulation_knows_writebacks(simulation, result->policy)
 					? json_count(outcome->writebacks)
 					: json_null() },
@@ -96,7 +96,7 @@ static void add_row(struct table *table, const struct simulation *simulation,
 	table_cell_if(table, RIGHT("margin"), is_estimate, "+-%s",
 		      show_count(llround(result->faults_margin)).text);
 	table_cell(table, RIGHT("rate"), "%.4f%%",
-		   100 * fault_rate(simulation, result - simulation->results.v));
+		   100 * faults_per_reference(simulation, result - simulation->results.v));
 	table_cell_if(table, OPTIONAL_RIGHT("per second"), seconds > 0, "%.1f",
 		      ratio((double)outcome->faults, seconds));
 	table_cell(table, OPTIONAL_RIGHT("write-backs"), "%s",

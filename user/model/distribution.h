@@ -12,8 +12,8 @@ struct bin {
 /* Bins ascend and do not overlap. */
 struct distribution {
 	VEC_MEMBERS(struct bin);
-	struct doubles
-		sums; /* of the bins before each, then of all; distribution_seal() makes them */
+	/* Of the bins before each, and then of all. distribution_seal() computes them. */
+	struct doubles sums;
 };
 
 /*

@@ -16,11 +16,12 @@
 struct genws {
 	struct generator generator;
 	struct wf_reader ahead;
-	struct u8s events; /* a ring, from now to a window ahead */
-	uint64_t coming_arrivals, size;
-	struct lru_stack stack; /* its top `size` pages are the working set */
+	struct u8s events;	  /* a ring, from now to a window ahead */
+	uint64_t coming_arrivals; /* among those events */
+	uint64_t size;		  /* of the working set, in pages */
+	struct lru_stack stack;	  /* its top `size` pages are the working set */
 	struct list candidates;
-	struct u64s deadline; /* by page; 0 unless it is a candidate */
+	struct u64s deadline; /* by page, in references; 0 unless it is a candidate */
 	uint64_t candidate_count;
 };
 
@@ -77,8 +78,7 @@ static uint64_t choose_candidate(struct genws *state)
 	uint32_t oldest = list_oldest(&state->candidates);
 	double within;
 
-	/* Choosing freely is safe while all candidates could still be served by the first deadline.
-	 */
+	/* A free choice is safe while all candidates can be served by the first deadline. */
 	if (state->generator.options.cyclic ||
 	    state->deadline.v[oldest] - state->generator.tick <
 		    state->candidate_count + state->coming_arrivals)

@@ -6,8 +6,8 @@
 #include "trace/intern.h"
 
 /* Past either budget, OPT is simulated at a sample of sizes only. */
-#define OPT_STEPS_MAX 2e9
-#define OPT_SIZES_MAX 2048
+#define WHOLE_CURVE_STEPS_MAX 2e9
+#define WHOLE_CURVE_SIZES_MAX 2048
 #define SAMPLES_PER_DOUBLING 8
 
 struct frequencies {
@@ -40,8 +40,8 @@ static int rank_frequencies(struct model *model, struct u64s *counts, struct dou
 	return distribution_from_weights(&model->probabilities, weights->v, counts->n, 0, total);
 }
 
-static int fit_irm(struct model *model, struct rewindable *trace, const struct simulation *survey,
-		   const struct fit_options *options)
+static int fit_irm(struct model *model, struct rewindable *trace,
+		   const struct simulation *first_pass, const struct fit_options *options)
 {
 	struct frequencies found = { 0 };
 	struct doubles weights = { 0 };
@@ -65,10 +65,11 @@ struct opt_curve {
 static int simulate_opt(struct opt_curve *curve, const struct model *model,
 			struct rewindable *trace)
 {
-	bool whole = model->pages <= OPT_SIZES_MAX &&
-		     (double)model->pages * (double)model->references <= OPT_STEPS_MAX;
+	bool whole = model->pages <= WHOLE_CURVE_SIZES_MAX &&
+		     (double)model->pages * (double)model->references <= WHOLE_CURVE_STEPS_MAX;
 
-	TRY(size_ladder(1, model->pages, whole ? UINT32_MAX : SAMPLES_PER_DOUBLING, &curve->sizes));
+	TRY(list_round_sizes(1, model->pages, whole ? UINT32_MAX : SAMPLES_PER_DOUBLING,
+			     &curve->sizes));
 	if (curve->sizes.n < model->pages)
 		notice("the whole OPT curve would take too long, so %zu of its %" PRIu64
 		       " sizes are sampled and the rest interpolated",
@@ -108,8 +109,8 @@ static int invert_opt(struct opt_curve *curve, struct model *model, struct rewin
 	return distribution_from_weights(&model->probabilities, curve->p.v, model->pages, 0, 1);
 }
 
-static int fit_a0(struct model *model, struct rewindable *trace, const struct simulation *survey,
-		  const struct fit_options *options)
+static int fit_a0(struct model *model, struct rewindable *trace,
+		  const struct simulation *first_pass, const struct fit_options *options)
 {
 	struct opt_curve curve = { .simulation.threads = options->threads };
 	int error = invert_opt(&curve, model, trace);

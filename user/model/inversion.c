@@ -13,12 +13,12 @@ enum root {
 };
 
 struct inversion {
-	const double *rates;
-	size_t n;
-	size_t used;	  /* the first size at which nothing faults */
-	double *p, *rest; /* rest[m] is the probability of pages m and up */
-	double *check;
-	uint8_t *tried;
+	const double *rates; /* by size: the refaults a reference to reproduce */
+	size_t n;	     /* pages */
+	size_t used;	     /* the first size at which nothing faults */
+	double *p, *rest;    /* rest[m] is the probability of pages m and up */
+	double *check;	     /* by size: the rates that `p` gives */
+	uint8_t *tried;	     /* by page: the enum root to try next */
 };
 
 void a0_fault_rates(const double *p, size_t n, double *rates)
@@ -32,8 +32,10 @@ void a0_fault_rates(const double *p, size_t n, double *rates)
 	}
 }
 
-/* Equation 3, as a quadratic in p[m]. Returns 0 if the root is not real or leaves too little for
- * the rest. */
+/*
+ * Solves equation 3, a quadratic in p[m]. Returns 0 if the root is not real, or leaves too little
+ * probability for the other pages.
+ */
 static double solve(const struct inversion *inversion, size_t m, enum root root)
 {
 	double rest = inversion->rest[m], drop = inversion->rates[m] - inversion->rates[m + 1];
@@ -46,8 +48,10 @@ static double solve(const struct inversion *inversion, size_t m, enum root root)
 		       : 0;
 }
 
-/* By equation 1, rest - rate is the tail's mean probability, weighted by itself; the largest bounds
- * it. */
+/*
+ * Whether p can be the largest probability of pages m and up. By equation 1, rest - rate is their
+ * mean probability, weighted by itself, and no mean exceeds the largest.
+ */
 static bool can_lead_tail(const struct inversion *inversion, size_t m, double p)
 {
 	double slack = 1 + sqrt(TOLERANCE);
@@ -100,8 +104,7 @@ static int compare_descending(const void *a, const void *b)
 	       (*(const double *)a > *(const double *)b);
 }
 
-/* Section 9: pages that OPT never faults on again still need a probability, and get the last one.
- */
+/* Section 9: pages that OPT never faults on again get the last probability that was found. */
 static void complete(struct inversion *inversion)
 {
 	double *p = inversion->p, sum = 0;
@@ -120,7 +123,7 @@ static void complete(struct inversion *inversion)
 }
 
 /* By equation 1, on logarithmic scales of both rate and size. */
-static double misfit(const struct inversion *inversion)
+static double fit_error(const struct inversion *inversion)
 {
 	double sum = 0;
 
@@ -131,21 +134,21 @@ static double misfit(const struct inversion *inversion)
 	return sum;
 }
 
-static void keep_if_better(struct inversion *inversion, double *best, double *best_misfit)
+static void keep_if_better(struct inversion *inversion, double *best, double *best_error)
 {
 	double error;
 
 	complete(inversion);
-	error = misfit(inversion);
-	if (error < *best_misfit) {
-		*best_misfit = error;
+	error = fit_error(inversion);
+	if (error < *best_error) {
+		*best_error = error;
 		memcpy(best, inversion->p, (inversion->n + 1) * sizeof(*best));
 	}
 }
 
 int a0_invert(const double *rates, size_t n, double *p)
 {
-	double *room = calloc(3 * (n + 2), sizeof(*room)), best_misfit = INFINITY;
+	double *room = calloc(3 * (n + 2), sizeof(*room)), best_error = INFINITY;
 	uint8_t *tried = calloc(n + 2, 1);
 	bool allocated = room && tried;
 
@@ -157,10 +160,10 @@ int a0_invert(const double *rates, size_t n, double *p)
 			inversion.used++;
 		inversion.rest[1] = 1;
 		if (search_exact(&inversion))
-			keep_if_better(&inversion, p, &best_misfit);
+			keep_if_better(&inversion, p, &best_error);
 		for (enum root root = SMALLER; root <= NO_ROOT; root++) {
 			solve_greedily(&inversion, root);
-			keep_if_better(&inversion, p, &best_misfit);
+			keep_if_better(&inversion, p, &best_error);
 		}
 	}
 	free(room);
@@ -169,7 +172,7 @@ int a0_invert(const double *rates, size_t n, double *p)
 }
 
 /* The chance that a page of the bin goes unreferenced for a window. */
-static double absence(const struct bin *bin, double window)
+static double chance_unreferenced(const struct bin *bin, double window)
 {
 	return pow(1 - bin->probability / (double)(bin->to - bin->from + 1), window);
 }
@@ -179,15 +182,15 @@ double independent_working_set(const struct distribution *pages, double window)
 	double size = 0;
 
 	vec_for_each(bin, pages)
-		size += (double)(bin->to - bin->from + 1) * (1 - absence(bin, window));
+		size += (double)(bin->to - bin->from + 1) * (1 - chance_unreferenced(bin, window));
 	return size;
 }
 
-double independent_fault_rate(const struct distribution *pages, double window)
+double independent_refaults_per_reference(const struct distribution *pages, double window)
 {
 	double rate = 0;
 
 	vec_for_each(bin, pages)
-		rate += bin->probability * absence(bin, window);
+		rate += bin->probability * chance_unreferenced(bin, window);
 	return rate;
 }

@@ -9,8 +9,8 @@ void a0_fault_rates(const double *p, size_t n, double *rates);
 /* Descending probabilities whose A0 rates come closest to `rates`, of which rates[n] is 0. */
 int a0_invert(const double *rates, size_t n, double *p);
 
-/* Equation 4, and the fault rate that goes with it, for any independent-reference model. */
+/* Equation 4, and the refaults that go with it, for any independent-reference model. */
 double independent_working_set(const struct distribution *pages, double window);
-double independent_fault_rate(const struct distribution *pages, double window);
+double independent_refaults_per_reference(const struct distribution *pages, double window);
 
 #endif

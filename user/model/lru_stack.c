@@ -6,19 +6,19 @@
 struct stack_generator {
 	struct generator generator;
 	struct lru_stack stack;
-	double low, high; /* draws fall between these running probabilities */
-	double clock_step;
+	double low, high;  /* draws fall between these running probabilities */
+	double clock_step; /* the references that each draw stands for */
 	uint64_t draws;
-	struct u32s owed; /* depths drawn before the stack reached them, oldest first */
-	size_t repaid;
+	struct u32s deferred; /* depths drawn before the stack reached them, oldest first */
+	size_t next_deferred;
 	struct u32s names; /* by page, for --shuffle-top */
 	struct u64s last;  /* by page, for --refresh */
 };
 
 /* References that a reduction dropped were hits near the top; they are counted at depth 1. */
-int fit_depths(struct model *model, const struct simulation *survey)
+int fit_depths(struct model *model, const struct simulation *first_pass)
 {
-	const struct u64s *hits = &survey->curve->hits;
+	const struct u64s *hits = &first_pass->curve->hits;
 	double *weights = calloc(hits->n, sizeof(*weights)), total = (double)model->references;
 	int error;
 
@@ -26,7 +26,7 @@ int fit_depths(struct model *model, const struct simulation *survey)
 		return fail_memory();
 	for (size_t depth = 1; depth < hits->n; depth++)
 		weights[depth] = (double)hits->v[depth];
-	weights[1] += (double)(model->references - survey->trace.totals.references);
+	weights[1] += (double)(model->references - first_pass->trace.totals.references);
 	model->first_touch = (double)hits->v[0] / total;
 	error = distribution_from_weights(&model->depths, weights, hits->n - 1, (double)hits->v[0],
 					  total);
@@ -34,10 +34,10 @@ int fit_depths(struct model *model, const struct simulation *survey)
 	return error;
 }
 
-static int fit(struct model *model, struct rewindable *trace, const struct simulation *survey,
+static int fit(struct model *model, struct rewindable *trace, const struct simulation *first_pass,
 	       const struct fit_options *options)
 {
-	return fit_depths(model, survey);
+	return fit_depths(model, first_pass);
 }
 
 int touch_depth(struct lru_stack *stack, uint64_t depth)
@@ -74,14 +74,14 @@ static int start(struct generator *generator)
  * takes that depth instead, so that the string has the model's depths even
  * though it starts with an empty stack.
  */
-static int settle(struct stack_generator *state, uint64_t *depth)
+static int defer_if_too_deep(struct stack_generator *state, uint64_t *depth)
 {
 	if (*depth > state->stack.depth) {
-		TRY(vec_push(&state->owed, *depth));
+		TRY(vec_push(&state->deferred, *depth));
 		*depth = 0;
-	} else if (!*depth && state->repaid < state->owed.n &&
-		   state->owed.v[state->repaid] <= state->stack.depth) {
-		*depth = state->owed.v[state->repaid++];
+	} else if (!*depth && state->next_deferred < state->deferred.n &&
+		   state->deferred.v[state->next_deferred] <= state->stack.depth) {
+		*depth = state->deferred.v[state->next_deferred++];
 	}
 	return 0;
 }
@@ -101,8 +101,7 @@ static int emit(struct stack_generator *state, uint64_t depth)
 	return references_add(&generator->out, state->names.v[page] - 1, false, generator->tick);
 }
 
-/* Section 4.1: the skipped references would have stirred the top, and kept it in the working set.
- */
+/* Section 4.1: the skipped references would reorder the top, and keep it in the working set. */
 static int refine(struct stack_generator *state, uint32_t top)
 {
 	const struct generate_options *options = &state->generator.options;
@@ -132,7 +131,7 @@ static int step(struct generator *generator)
 	generator->tick = top ? MAX(generator->tick + 1,
 				    (uint64_t)MIN(clock, (double)generator->options.count))
 			      : generator->tick + 1;
-	TRY(settle(state, &depth));
+	TRY(defer_if_too_deep(state, &depth));
 	if (top && state->stack.depth)
 		TRY(refine(state, MIN(top, state->stack.depth)));
 	return emit(state, depth);
@@ -143,7 +142,7 @@ static void stop(struct generator *generator)
 	struct stack_generator *state = (struct stack_generator *)generator;
 
 	stack_free(&state->stack);
-	free(state->owed.v);
+	free(state->deferred.v);
 	free(state->names.v);
 	free(state->last.v);
 }

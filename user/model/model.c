@@ -37,24 +37,25 @@ static int check_reductions(const struct model *model, const struct provenance *
 	return 0;
 }
 
-int model_fit(struct model *model, struct rewindable *trace, struct simulation *survey,
+int model_fit(struct model *model, struct rewindable *trace, struct simulation *first_pass,
 	      const struct fit_options *options)
 {
-	survey->wants_curve = true;
-	survey->threads = options->threads;
+	first_pass->wants_curve = true;
+	first_pass->threads = options->threads;
 	trace->ignores_sample = trace->options.renumber_freed = true;
-	TRY(simulation_run_trace(survey, trace));
+	TRY(simulation_run_trace(first_pass, trace));
 	if (trace->header.sample > 1)
-		notice("the trace holds one page in %" PRIu64 ", and the model is of that sample: "
-		       "multiply its sizes and faults by %" PRIu64,
+		notice("the trace holds one page in %" PRIu64
+		       ", and the model is of that sample: multiply its sizes and faults by "
+		       "%" PRIu64,
 		       trace->header.sample, trace->header.sample);
-	TRY(check_reductions(model, &survey->trace));
-	model->references =
-		MAX(survey->trace.totals.original_references, survey->trace.totals.references);
-	model->pages = survey->pages;
-	model->page_size = survey->trace.header.page_size;
-	model->valid_from = reliable_from(&survey->trace);
-	TRY(model->kind->fit(model, trace, survey, options));
+	TRY(check_reductions(model, &first_pass->trace));
+	model->references = MAX(first_pass->trace.totals.original_references,
+				first_pass->trace.totals.references);
+	model->pages = first_pass->pages;
+	model->page_size = first_pass->trace.header.page_size;
+	model->valid_from = reliable_from(&first_pass->trace);
+	TRY(model->kind->fit(model, trace, first_pass, options));
 	return model->kind->check ? model->kind->check(model) : 0;
 }
 

@@ -20,36 +20,39 @@ enum model_part {
 };
 
 struct point {
-	uint64_t time, size;
+	uint64_t time; /* in references */
+	uint64_t size; /* of the working set, in pages */
 };
 
 struct model {
 	const struct model_kind *kind;
-	uint64_t references, pages, page_size; /* of the trace */
-	uint64_t valid_from;		       /* the least memory that the trace supported */
+	uint64_t references, pages; /* of the trace */
+	uint64_t page_size;	    /* bytes */
+	uint64_t valid_from;	    /* the least memory that the trace supported, in pages */
 	/* HAS_DEPTHS: LRU stack depths. With first touches they add up to 1. */
 	struct distribution depths;
-	double first_touch;
+	double first_touch; /* the probability of a new page */
 
 	/* HAS_PAGES: independent references, by rank. */
 	struct distribution probabilities;
 	/* HAS_CURVE: the (w, f) characterization. */
-	uint64_t window, delta; /* delta is 1 if it is whole */
+	uint64_t window; /* references */
+	uint64_t delta;	 /* references between samples; 1 if the model is whole */
 	VEC(struct point) w;
-	struct u64s f;
-	uint64_t
-		whole_points; /* what w and f would have held unsampled; known only after fitting */
+	struct u64s f;	       /* the times of faults that leave the size unchanged */
+	uint64_t whole_points; /* what w and f would hold unsampled; known only after fitting */
 };
 
 struct fit_options {
-	uint64_t window, delta, mu; /* 0 for the default */
+	uint64_t window, delta, mu; /* references; 0 for the default */
 	unsigned threads;
 };
 
 struct generate_options {
 	uint64_t count; /* references, before any shortening; 0 for the trace's length */
 	uint64_t seed;
-	uint64_t skip_top, refresh;
+	uint64_t skip_top; /* the least stack depth to generate */
+	uint64_t refresh;  /* references after which a skipped page is touched again */
 	bool shuffle_top;
 	bool cyclic; /* GENWS as published, without the choice of pages */
 };
@@ -68,9 +71,9 @@ struct model_kind {
 	const char *name;
 	unsigned parts;
 	bool tolerates_reduction;
-	/* `survey` is a finished simulation of the trace, with its LRU curve. */
-	int (*fit)(struct model *model, struct rewindable *trace, const struct simulation *survey,
-		   const struct fit_options *options);
+	/* `first_pass` is a finished simulation of the trace, with its LRU curve. */
+	int (*fit)(struct model *model, struct rewindable *trace,
+		   const struct simulation *first_pass, const struct fit_options *options);
 	/* Optional: checks what reading the fields one by one cannot. */
 	int (*check)(const struct model *model);
 	size_t generator_size;
@@ -83,8 +86,8 @@ struct model_kind {
 extern const struct model_kind model_lru_stack, model_a0, model_irm, model_wf;
 
 int model_kind_find(const char *name, const struct model_kind **kind);
-/* Set model->kind in a zeroed structure. This runs `survey`, which the caller frees. */
-int model_fit(struct model *model, struct rewindable *trace, struct simulation *survey,
+/* Set model->kind in a zeroed structure. This runs `first_pass`, which the caller frees. */
+int model_fit(struct model *model, struct rewindable *trace, struct simulation *first_pass,
 	      const struct fit_options *options);
 /* The source borrows the model. */
 int model_generate(const struct model *model, const struct generate_options *options,
@@ -94,7 +97,7 @@ int model_load(const char *path, struct model *model);
 void model_free(struct model *model);
 
 /* Shared by the kinds. */
-int fit_depths(struct model *model, const struct simulation *survey);
+int fit_depths(struct model *model, const struct simulation *first_pass);
 /* References the page at `depth` in the stack, or a new one if that is 0. Returns the page. */
 int touch_depth(struct lru_stack *stack, uint64_t depth);
 

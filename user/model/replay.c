@@ -74,6 +74,7 @@ int replay_play(const struct script *script, struct replay_result *result)
 		while (in.at < limit) {
 			uint64_t item = get_varint(&in);
 
+			/* replay.h gives the encoding. */
 			if (item--) {
 				place += unzigzag(item / 2);
 				touch(result->region + place * script->page_size, script->page_size,

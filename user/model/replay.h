@@ -8,10 +8,10 @@
 #define REPLAY_OWN_PAGES 10
 
 struct replay_options {
-	double speed; /* a multiple of the recorded pace; 0 for flat out */
-	double rate;  /* references a second, for a trace without times; 0 for flat out */
-	uint64_t memory_limit;
-	uint64_t own_pages; /* this many of the hottest pages are left to the loop's own */
+	double speed;	       /* a multiple of the recorded pace; 0 for flat out */
+	double rate;	       /* references a second, for a trace without times; 0 for flat out */
+	uint64_t memory_limit; /* bytes */
+	uint64_t own_pages;    /* this many of the hottest pages are left to the loop's own */
 	bool prefault;
 };
 
@@ -22,13 +22,17 @@ struct replay_options {
  */
 struct script {
 	int fd;
-	uint64_t pages, page_size, references, duration_ns;
+	uint64_t pages;	    /* in the region */
+	uint64_t page_size; /* bytes */
+	uint64_t references, duration_ns;
 };
 
 struct replay_result {
 	char *region;
 	uint64_t elapsed_ns;
-	uint64_t deadlines, missed, worst_lag_ns;
+	uint64_t deadlines; /* the times that it waited for */
+	uint64_t missed;    /* those of them that it reached too late */
+	uint64_t worst_lag_ns;
 };
 
 int script_compile(struct rewindable *trace, const struct replay_options *options,

@@ -7,6 +7,7 @@
 
 /* A trace without snapshots is paced in steps of about this. */
 #define PACE_STEP MILLISECOND
+/* Flags above any place in the map of pages: it has been played; it is left to the loop's own. */
 #define SEEN (UINT64_C(1) << 63)
 #define OWN (UINT64_C(1) << 62)
 
@@ -17,7 +18,7 @@ struct compiler {
 	struct map pages; /* to its count, then to its place in the region plus one, or OWN */
 	struct trace_totals totals;
 	struct buffer out;
-	uint64_t place;
+	uint64_t place; /* of the latest page played, in the region */
 };
 
 static uint64_t page_bytes(const struct compiler *compiler)
@@ -43,7 +44,7 @@ static int count_pages(void *context, const struct pagetrail_batch *batch)
 }
 
 /* Pages keep their order, without the gaps. The most frequent are left to the loop's own. */
-static int fold(struct compiler *compiler, struct u64s *scratch)
+static int assign_places(struct compiler *compiler, struct u64s *scratch)
 {
 	struct map *pages = &compiler->pages;
 	/* A handful of pages cannot absorb the loop's own; they are all played. */
@@ -139,11 +140,10 @@ static int compile(struct compiler *compiler, struct rewindable *trace, struct u
 		       "fewer pages in each interval than the program did");
 	if (compiler->header->sample > 1)
 		notice("the trace holds one page in %" PRIu64
-		       ", so the replay takes only that share "
-		       "of the program's memory",
+		       ", so the replay takes only that share of the program's memory",
 		       compiler->header->sample);
 	compiler->script->page_size = page_bytes(compiler);
-	TRY(fold(compiler, scratch));
+	TRY(assign_places(compiler, scratch));
 	TRY(compiler->script->fd = open_scratch_file());
 	TRY(rewindable_each(trace, compile_batch, compiler));
 	if (follows_clock(compiler))

@@ -12,20 +12,22 @@ enum wf_event {
 /* Turns the points back into an event for each tick. Start from { .model = model }. */
 struct wf_reader {
 	const struct model *model;
-	uint64_t time, size;
+	uint64_t time; /* in references */
+	uint64_t size; /* of the working set, in pages */
 	size_t next_point, next_flat;
 	struct u64s arrivals; /* their times; those from `oldest` on are within the window */
 	size_t oldest;
 };
 
 /*
- * Returns the enum wf_event bits of the next tick. Where Theorem 1 forbids a
- * departure, a sampled model puts it off and a whole one fails.
+ * Returns the enum wf_event bits of the next tick. A page can leave the working set only a whole
+ * window after its last reference, which limits how fast the size can fall (Theorem 1). If the
+ * points fall faster, a sampled model waits until a page can leave, and a whole one fails.
  */
 int wf_next_event(struct wf_reader *reader);
-/* Checks Theorem 1. */
+/* Checks that some reference string has these points, by the conditions of Theorem 1. */
 int wf_check(const struct model *model);
-int wf_fit(struct model *model, struct rewindable *trace, const struct simulation *survey,
+int wf_fit(struct model *model, struct rewindable *trace, const struct simulation *first_pass,
 	   const struct fit_options *options);
 
 #endif

@@ -8,13 +8,14 @@
 
 struct fitter {
 	struct model *model;
-	uint64_t mu;
+	uint64_t mu; /* references */
 	struct map pages;
 	struct u32s ids, recent; /* recent is a ring of the window's references */
 	struct u64s last;	 /* by page */
-	uint64_t time, size;
-	int slope;
-	uint64_t sampled_size;
+	uint64_t time;		 /* references so far */
+	uint64_t size;		 /* of the working set, in pages */
+	int slope;		 /* its change at the latest reference */
+	uint64_t sampled_size;	 /* at the latest sample */
 };
 
 static int check_room(const struct model *model)
@@ -37,7 +38,9 @@ static int add_point(struct fitter *fitter, uint64_t time, uint64_t size)
 		       : vec_push(&model->w, (struct point){ time, size });
 }
 
-/* Section 4: a sample that differs from the last is kept, and so is that last one if mu has passed.
+/*
+ * Section 4: a sample is kept if it differs from the one before. That one is kept too if it ends a
+ * steady stretch of more than mu references.
  */
 static int sample(struct fitter *fitter, uint64_t previous_time)
 {
@@ -107,10 +110,10 @@ static int fit_curve(struct fitter *fitter, struct rewindable *trace)
 	return fitter->slope ? add_point(fitter, fitter->time, fitter->size) : 0;
 }
 
-int wf_fit(struct model *model, struct rewindable *trace, const struct simulation *survey,
+int wf_fit(struct model *model, struct rewindable *trace, const struct simulation *first_pass,
 	   const struct fit_options *options)
 {
-	const struct trace_totals *totals = &survey->trace.totals;
+	const struct trace_totals *totals = &first_pass->trace.totals;
 	struct fitter fitter = { .model = model,
 				 .mu = options->mu ? options->mu : DEFAULT_MU,
 				 .sampled_size = 1 };
@@ -126,7 +129,7 @@ int wf_fit(struct model *model, struct rewindable *trace, const struct simulatio
 	if (model->window > WINDOW_MAX || model->delta > WINDOW_MAX)
 		return fail(EINVAL, "--window and --delta can be at most %" PRIu64 " references",
 			    WINDOW_MAX);
-	TRY(fit_depths(model, survey));
+	TRY(fit_depths(model, first_pass));
 	error = fit_curve(&fitter, trace);
 	map_free(&fitter.pages);
 	free(fitter.ids.v);

@@ -1,5 +1,4 @@
-/* The hottest and the never-touched parts of each binary. A page is the finest that a trace can
- * tell. */
+/* The hottest and the never-touched parts of each binary, to the nearest page. */
 #include "base/json.h"
 #include "report/demangle.h"
 #include "report/symbols.h"
@@ -11,45 +10,46 @@
 
 /* A run of pages in the file that were all touched equally often. */
 struct part {
-	uint64_t first, count, touches;
+	uint64_t first, count; /* pages of the file */
+	uint64_t touches;      /* the snapshots that touched each */
 };
 
-struct study {
+struct binary_usage {
 	const struct binary *binary;
 	const struct table_options *options;
 	uint64_t one_in; /* a sample cannot tell that a page was never touched */
 	struct symbols symbols;
 	VEC(struct part) parts;
-	struct u64s order;
+	struct u64s order; /* for ranking the parts */
 };
 
-static uint64_t overlap(const struct extent *extent, const struct part *part)
+/* In bytes. */
+static uint64_t overlap(const struct file_range *file_range, const struct part *part)
 {
-	return subtract_or_zero(
-		MIN(extent->offset + extent->size, (part->first + part->count) * DEFAULT_PAGE_SIZE),
-		MAX(extent->offset, part->first * DEFAULT_PAGE_SIZE));
+	return subtract_or_zero(MIN(file_range->offset + file_range->size,
+				    (part->first + part->count) * DEFAULT_PAGE_SIZE),
+				MAX(file_range->offset, part->first * DEFAULT_PAGE_SIZE));
 }
 
-/* Names the extents that take most of the part. With `whole`, only those that lie entirely within
- * it. */
-static int name_extents(const struct extents *extents, const struct part *part, bool whole,
-			json_t *names, uint64_t *count)
+/* Names the ranges that take most of the part. With `whole`, only those entirely within it. */
+static int name_ranges(const struct file_ranges *file_ranges, const struct part *part, bool whole,
+		       json_t *names, uint64_t *count)
 {
 	struct u64s order = { 0 };
 	int error = 0;
 
 	*count = 0;
-	for (size_t i = 0; !error && i < extents->n; i++) {
-		uint64_t shared = overlap(&extents->v[i], part);
+	for (size_t i = 0; !error && i < file_ranges->n; i++) {
+		uint64_t shared = overlap(&file_ranges->v[i], part);
 
-		shared *= !whole || shared == extents->v[i].size;
+		shared *= !whole || shared == file_ranges->v[i].size;
 		*count += shared > 0;
 		error = vec_push(&order, shared);
 	}
 	if (!error)
 		error = rank_largest(&order, MIN(*count, NAMES_MAX));
 	for (size_t i = 0; !error && i < order.n; i++) {
-		const char *name = extents->v[order.v[i]].name;
+		const char *name = file_ranges->v[order.v[i]].name;
 		char *plain = demangle(name);
 
 		error = json_add(names, json_text(plain ? plain : name));
@@ -59,13 +59,13 @@ static int name_extents(const struct extents *extents, const struct part *part, 
 	return error;
 }
 
-static int describe_part(const struct study *study, const struct part *part, json_t *rows)
+static int describe_part(const struct binary_usage *usage, const struct part *part, json_t *rows)
 {
 	const struct json_member members[] = {
 		{ "offset", json_sprintf("0x%" PRIx64, part->first * DEFAULT_PAGE_SIZE) },
 		{ "pages", json_count(part->count) },
 		{ "share",
-		  json_real(ratio((double)part->touches, (double)study->options->snapshots)) },
+		  json_real(ratio((double)part->touches, (double)usage->options->snapshots)) },
 		{ "sections", json_array() },
 		{ "symbols", json_array() },
 	};
@@ -73,86 +73,86 @@ static int describe_part(const struct study *study, const struct part *part, jso
 	uint64_t count;
 
 	TRY(json_add(rows, row));
-	TRY(name_extents(&study->symbols.sections, part, false, json_object_get(row, "sections"),
-			 &count));
-	TRY(name_extents(&study->symbols.symbols, part, !part->touches,
-			 json_object_get(row, "symbols"), &count));
+	TRY(name_ranges(&usage->symbols.sections, part, false, json_object_get(row, "sections"),
+			&count));
+	TRY(name_ranges(&usage->symbols.symbols, part, !part->touches,
+			json_object_get(row, "symbols"), &count));
 	return json_put(row, "symbol_count", json_count(count));
 }
 
-static int describe_parts(struct study *study, bool touched, json_t *rows)
+static int describe_parts(struct binary_usage *usage, bool touched, json_t *rows)
 {
 	size_t eligible = 0;
 
-	study->order.n = 0;
-	vec_for_each(part, &study->parts) {
+	usage->order.n = 0;
+	vec_for_each(part, &usage->parts) {
 		uint64_t weight = touched ? part->touches : part->count * !part->touches;
 
 		eligible += weight > 0;
-		TRY(vec_push(&study->order, weight));
+		TRY(vec_push(&usage->order, weight));
 	}
-	TRY(rank_largest(&study->order, MIN(eligible, PARTS_MAX)));
-	vec_for_each(index, &study->order)
-		TRY(describe_part(study, &study->parts.v[*index], rows));
+	TRY(rank_largest(&usage->order, MIN(eligible, PARTS_MAX)));
+	vec_for_each(index, &usage->order)
+		TRY(describe_part(usage, &usage->parts.v[*index], rows));
 	return 0;
 }
 
-static int split_into_parts(struct study *study)
+static int split_into_parts(struct binary_usage *usage)
 {
-	struct run_iterator run = { .set = &study->binary->mapped };
+	struct run_iterator run = { .set = &usage->binary->mapped };
 
 	while (pageset_next_run(&run)) {
 		for (uint64_t page = run.first; page < run.first + run.count; page++) {
-			uint64_t touches = map_get(&study->binary->touches, page);
+			uint64_t touches = map_get(&usage->binary->touches, page);
 
 			if (page == run.first ||
-			    study->parts.v[study->parts.n - 1].touches != touches)
-				TRY(vec_push(&study->parts, (struct part){ page, 0, touches }));
-			study->parts.v[study->parts.n - 1].count++;
+			    usage->parts.v[usage->parts.n - 1].touches != touches)
+				TRY(vec_push(&usage->parts, (struct part){ page, 0, touches }));
+			usage->parts.v[usage->parts.n - 1].count++;
 		}
 	}
 	return 0;
 }
 
-static uint64_t touched_bytes(const struct study *study, const struct extent *section)
+static uint64_t touched_bytes(const struct binary_usage *usage, const struct file_range *section)
 {
 	uint64_t bytes = 0;
 
-	vec_for_each(part, &study->parts)
+	vec_for_each(part, &usage->parts)
 		bytes += part->touches ? overlap(section, part) : 0;
 	return bytes;
 }
 
-static json_t *describe_section(const struct study *study, const struct extent *section)
+static json_t *describe_section(const struct binary_usage *usage, const struct file_range *section)
 {
 	const struct json_member members[] = {
 		{ "name", json_text(section->name) },
 		{ "bytes", json_count(section->size) },
-		{ "touched_bytes", json_count(touched_bytes(study, section)) },
+		{ "touched_bytes", json_count(touched_bytes(usage, section)) },
 	};
 
 	return json_from_members(members, ARRAY_SIZE(members));
 }
 
-static int describe_sections(const struct study *study, json_t *rows)
+static int describe_sections(const struct binary_usage *usage, json_t *rows)
 {
-	vec_for_each(section, &study->symbols.sections)
+	vec_for_each(section, &usage->symbols.sections)
 		if (section->size >= DEFAULT_PAGE_SIZE || !strcmp(section->name, ".text"))
-			TRY(json_add(rows, describe_section(study, section)));
+			TRY(json_add(rows, describe_section(usage, section)));
 	return 0;
 }
 
 /* Its three lists are still empty. */
-static json_t *describe_binary(const struct study *study)
+static json_t *describe_binary(const struct binary_usage *usage)
 {
-	const struct binary *binary = study->binary;
+	const struct binary *binary = usage->binary;
 	const struct json_member members[] = {
 		{ "path", json_text(binary->path) },
 		{ "build_id", json_text(binary->build_id) },
 		{ "symbols_note",
-		  study->symbols.problem ? json_string(study->symbols.problem) : json_null() },
+		  usage->symbols.problem ? json_string(usage->symbols.problem) : json_null() },
 		{ "mapped_pages", json_count(pageset_count(&binary->mapped)) },
-		{ "touched_pages", json_count(MIN(binary->touches.count * study->one_in,
+		{ "touched_pages", json_count(MIN(binary->touches.count * usage->one_in,
 						  pageset_count(&binary->mapped))) },
 		{ "sections", json_array() },
 		{ "hottest", json_array() },
@@ -162,22 +162,22 @@ static json_t *describe_binary(const struct study *study)
 	return json_from_members(members, ARRAY_SIZE(members));
 }
 
-static int study_binary(struct study *study, json_t *rows)
+static int add_binary(struct binary_usage *usage, json_t *rows)
 {
-	const struct binary *binary = study->binary;
+	const struct binary *binary = usage->binary;
 	json_t *row;
 
-	TRY(symbols_load(&study->symbols, binary->path, binary->build_id, binary->pid,
-			 study->options->root));
-	TRY(split_into_parts(study));
-	row = describe_binary(study);
+	TRY(symbols_load(&usage->symbols, binary->path, binary->build_id, binary->pid,
+			 usage->options->root));
+	TRY(split_into_parts(usage));
+	row = describe_binary(usage);
 	TRY(json_add(rows, row));
-	if (study->one_in == 1)
-		TRY(describe_sections(study, json_object_get(row, "sections")));
-	if (study->options->knows_heat)
-		TRY(describe_parts(study, true, json_object_get(row, "hottest")));
-	return study->options->knows_all && study->one_in == 1
-		       ? describe_parts(study, false, json_object_get(row, "never_touched"))
+	if (usage->one_in == 1)
+		TRY(describe_sections(usage, json_object_get(row, "sections")));
+	if (usage->options->knows_heat)
+		TRY(describe_parts(usage, true, json_object_get(row, "hottest")));
+	return usage->options->knows_all && usage->one_in == 1
+		       ? describe_parts(usage, false, json_object_get(row, "never_touched"))
 		       : 0;
 }
 
@@ -193,16 +193,16 @@ int describe_binaries(const struct page_index *page_index, const struct table_op
 	if (!error)
 		error = rank_largest(&order, BINARIES_MAX);
 	for (size_t i = 0; !error && i < order.n; i++) {
-		struct study study = { .binary = &page_index->binaries.v[order.v[i]],
-				       .options = options,
-				       .one_in = page_index->header->sample };
+		struct binary_usage usage = { .binary = &page_index->binaries.v[order.v[i]],
+					      .options = options,
+					      .one_in = page_index->header->sample };
 
 		/* A sample that missed a binary says nothing of it. */
-		if (study.one_in == 1 || study.binary->touches.count)
-			error = study_binary(&study, rows);
-		symbols_free(&study.symbols);
-		free(study.parts.v);
-		free(study.order.v);
+		if (usage.one_in == 1 || usage.binary->touches.count)
+			error = add_binary(&usage, rows);
+		symbols_free(&usage.symbols);
+		free(usage.parts.v);
+		free(usage.order.v);
 	}
 	free(order.v);
 	return error;

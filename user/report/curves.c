@@ -5,8 +5,7 @@
 #include <math.h>
 
 #define OPT_POINTS 24
-/* Past this many references, OPT would take longer than all the rest of a report, so it gets a
- * sample. */
+/* Past this many references OPT is sampled, as it would take longer than the rest of a report. */
 #define OPT_WHOLE_REFERENCES (UINT64_C(1) << 28)
 #define OPT_SAMPLED_REFERENCES (UINT64_C(1) << 26)
 #define LRU_POINTS_PER_DOUBLING 32
@@ -24,18 +23,18 @@ static int list_sizes(const struct simulation *simulation, unsigned per_doubling
 	uint64_t first =
 		MIN(reliable_from(&simulation->trace), simulation->peak_pages) / UNRELIABLE_SPAN;
 
-	TRY(size_ladder(MAX(first / one_in, 1), simulation->peak_pages / one_in, per_doubling,
-			sizes));
+	TRY(list_round_sizes(MAX(first / one_in, 1), simulation->peak_pages / one_in, per_doubling,
+			     sizes));
 	vec_for_each(size, sizes)
 		*size *= one_in;
 	return 0;
 }
 
 /* Only snapshots are sampled, as their results are approximate anyway. */
-static uint32_t choose_opt_sample(const struct simulation *survey)
+static uint32_t choose_opt_sample(const struct simulation *first_pass)
 {
-	const struct trace_totals *totals = &survey->trace.totals;
-	uint64_t pages = survey->peak_pages / survey->scale;
+	const struct trace_totals *totals = &first_pass->trace.totals;
+	uint64_t pages = first_pass->peak_pages / first_pass->scale;
 	uint32_t one_in = 1;
 
 	if (!totals->snapshots || totals->references <= OPT_WHOLE_REFERENCES)
@@ -46,20 +45,21 @@ static uint32_t choose_opt_sample(const struct simulation *survey)
 	return one_in;
 }
 
-int curves_plan_opt(const struct simulation *survey, bool is_exact, struct simulation *simulation)
+int curves_plan_opt(const struct simulation *first_pass, bool is_exact,
+		    struct simulation *simulation)
 {
 	struct u64s sizes = { 0 };
 	unsigned per_doubling = 8;
 	int error;
 
 	do
-		error = list_sizes(survey, per_doubling, &sizes);
+		error = list_sizes(first_pass, per_doubling, &sizes);
 	while (!error && sizes.n > OPT_POINTS && (per_doubling /= 2));
 	for (size_t i = 0; !error && i < sizes.n; i++)
 		error = simulation_add(simulation, &policy_opt,
 				       (struct setting){ .size = sizes.v[i] });
 	free(sizes.v);
-	simulation->opt_one_in = is_exact ? 1 : choose_opt_sample(survey);
+	simulation->opt_one_in = is_exact ? 1 : choose_opt_sample(first_pass);
 	return error;
 }
 
@@ -88,8 +88,8 @@ static uint64_t most_needed(const struct simulation *simulation)
 }
 
 struct goal {
-	double refaults;
-	uint64_t supported; /* the least size that the curve can judge */
+	double refaults;    /* the most that are allowed, in the whole trace */
+	uint64_t supported; /* the least size, in pages, that the curve can judge */
 	double old_pages;   /* touched pages that were resident before the recording */
 };
 

@@ -5,13 +5,16 @@
 #include "report/axis.h"
 #include "sim/simulation.h"
 
-/* Adds OPT's sizes to a simulation that has yet to run. The survey has the whole LRU curve. */
-int curves_plan_opt(const struct simulation *survey, bool is_exact, struct simulation *simulation);
+/* Adds OPT's sizes to a simulation that has yet to run. The first pass has the whole LRU curve. */
+int curves_plan_opt(const struct simulation *first_pass, bool is_exact,
+		    struct simulation *simulation);
 /* Adds "memory_needed" and "fault_curves" to the report. */
 int curves_describe(const struct simulation *lru, const struct simulation *opt,
 		    const struct axis *axis, const struct doubles *rates, json_t *report);
 
-/* The least LRU memory with no more refaults, and its margin. `old_pages` is as in the page index.
+/*
+ * The least LRU memory with at most so many refaults, plus its margin, in pages. `old_pages` is as
+ * in the page index.
  */
 double curves_safe_size(const struct simulation *simulation, double refaults, uint64_t old_pages);
 

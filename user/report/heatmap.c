@@ -18,9 +18,9 @@
 static int compare_importance(const void *a, const void *b)
 {
 	const struct band *left = a, *right = b;
-	int landmarks = is_landmark(right->area->name) - is_landmark(left->area->name);
+	int always_shown = is_always_shown(right->area->name) - is_always_shown(left->area->name);
 
-	return landmarks ? landmarks : compare_u64(right->pages, left->pages);
+	return always_shown ? always_shown : compare_u64(right->pages, left->pages);
 }
 
 static int compare_position(const void *a, const void *b)
@@ -131,7 +131,8 @@ int heatmap_start(struct heatmap *heatmap)
 void heatmap_add(struct heatmap *heatmap, const struct pagetrail_batch *batch,
 		 const struct u32s *places)
 {
-	struct stretch columns = axis_columns(heatmap->axis, axis_stretch(heatmap->axis, batch));
+	struct axis_range columns =
+		axis_columns(heatmap->axis, axis_range_of(heatmap->axis, batch));
 
 	for (size_t column = columns.from; column <= columns.to; column++) {
 		uint64_t *cells = heatmap->cells.v + column * heatmap->rows.n;
@@ -146,6 +147,7 @@ void heatmap_add(struct heatmap *heatmap, const struct pagetrail_batch *batch,
 			heatmap->row_of.v[*place] = NO_ROW;
 }
 
+/* A page number from an import can have 64 bits, so its address can have more. */
 json_t *json_address(const struct page_index *page_index, uint64_t page)
 {
 	unsigned __int128 address = (unsigned __int128)page * page_index->header->page_size;

@@ -12,10 +12,10 @@ struct heat_row {
 
 struct band {
 	const struct area *area; /* NULL for the one that gathers the smallest */
-	uint64_t pages;
+	uint64_t pages;		 /* that were touched, of the sample */
 	size_t first_row, rows;
 	uint64_t pages_per_row; /* of address space; 0 if the rows hold touched pages only */
-	uint64_t placed;
+	uint64_t placed;	/* pages that have been given a row so far */
 };
 
 /* Set the first members of a zeroed structure. */
@@ -26,9 +26,9 @@ struct heatmap {
 
 	VEC(struct band) bands;
 	VEC(struct heat_row) rows;
-	struct u32s row_of; /* by place in the page index, from 1 */
-	struct u64s cells;  /* by column, then row */
-	uint64_t weights[COLUMNS_MAX];
+	struct u32s row_of;	       /* by place in the page index, from 1 */
+	struct u64s cells;	       /* touches, by column and then row */
+	uint64_t weights[COLUMNS_MAX]; /* the snapshots in each column */
 };
 
 int heatmap_start(struct heatmap *heatmap);
@@ -47,7 +47,7 @@ void heatmap_free(struct heatmap *heatmap);
 #define HEAT_DECADES 3
 
 /* A mapping that is always shown, however small. */
-static inline bool is_landmark(const char *name)
+static inline bool is_always_shown(const char *name)
 {
 	return !strcmp(name, "[heap]") || !strcmp(name, "[stack]");
 }

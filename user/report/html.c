@@ -16,8 +16,7 @@ static int write_text(struct outfile *file, const char *text)
 	return outfile_write(file, text, strlen(text));
 }
 
-/* Only "<" can end a script element or open a comment in it, and JSON has it only within strings.
- */
+/* Only "<" can end a script element or open a comment in it. JSON has it only in strings. */
 static int write_inert(struct outfile *file, const char *json)
 {
 	for (const char *bracket; (bracket = strchr(json, '<')); json = bracket + 1) {

@@ -6,8 +6,8 @@
 struct inventory {
 	struct provenance trace;
 	bool with_mappings;
-	struct map words; /* the bitmap of pages seen, by key / 64 */
-	uint64_t pages;
+	struct map words; /* the pages seen: bit key % 64 of the word under key / 64 */
+	uint64_t pages;	  /* distinct */
 	struct space_table spaces;
 	struct u64s snapshots; /* in the order of the table */
 };

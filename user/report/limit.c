@@ -2,15 +2,11 @@
 
 #include "base/json.h"
 #include "base/units.h"
+#include "report/headroom.h"
 #include "trace/sample.h"
 
 #include <math.h>
 
-/* Refaults a second, unless others are asked for. */
-#define DEFAULT_RATE 10
-/* The kernel charges in batches, and has to have something to reclaim. */
-#define HEADROOM_SHARE (1.0 / 32)
-#define HEADROOM_PAGES 256
 /* Memory that the trace cannot see is worth a warning from this share of the limit up. */
 #define WORTH_WARNING 0.1
 
@@ -19,10 +15,12 @@
 
 /* Sizes are pages of the whole memory. */
 struct limit {
-	double rate;
-	double peak, unevictable, files;
-	double needed;	  /* where any page can leave */
-	double late_rate; /* of first touches of pages that were there before */
+	double rate;	    /* the refaults a second that are allowed */
+	double peak;	    /* the most that was resident */
+	double unevictable; /* the most anonymous and shared memory, which only swap can take */
+	double files;	    /* the pages of mapped files that can refault */
+	double needed;	    /* the least memory that meets the rate, if any page can leave */
+	double late_rate;   /* first touches of old pages a second, near the end */
 	bool is_too_short;
 };
 
@@ -31,22 +29,21 @@ static struct label show_pages(double pages)
 	return show_bytes(pages * DEFAULT_PAGE_SIZE);
 }
 
-/* What is sampled is raised by its margin: too low a limit does far more harm than too high a one.
- */
+/* A sampled size is raised by its margin, as too low a limit does more harm than too high a one. */
 static double scale_up(const struct provenance *trace, uint64_t pages)
 {
 	return (double)(pages * trace->header.sample) +
 	       sample_margin(trace->header.sample, (double)pages);
 }
 
-/* The least of the sizes from limit_plan() at which the model of Linux does as well as was asked.
- */
+/* The least of the sizes from limit_plan() at which the model of Linux meets the rate. */
 static double allow_for_linux(const struct limit_inputs *inputs, const struct limit *limit)
 {
-	const struct simulation *survey = inputs->survey, *model = inputs->model;
-	double old_pages = (double)(inputs->page_index->old_pages * survey->scale),
+	const struct simulation *first_pass = inputs->first_pass, *model = inputs->model;
+	double old_pages = (double)(inputs->page_index->old_pages * first_pass->scale),
 	       needed = limit->peak;
-	double refaults = limit->rate * (double)totals_observed_ns(&survey->trace.totals) / SECOND;
+	double refaults =
+		limit->rate * (double)totals_observed_ns(&first_pass->trace.totals) / SECOND;
 
 	vec_for_each(result, &model->results) {
 		double size = (double)result->setting.size;
@@ -60,11 +57,11 @@ static double allow_for_linux(const struct limit_inputs *inputs, const struct li
 	return needed;
 }
 
-static struct limit work_out(const struct limit_inputs *inputs)
+static struct limit compute_limit(const struct limit_inputs *inputs)
 {
-	const struct simulation *simulation = inputs->survey;
+	const struct simulation *simulation = inputs->first_pass;
 	const struct page_index *page_index = inputs->page_index;
-	double rate = inputs->rates->n ? inputs->rates->v[0] : DEFAULT_RATE;
+	double rate = inputs->rates->n ? inputs->rates->v[0] : LIMIT_FAULT_RATE;
 	const struct provenance *trace = &simulation->trace;
 	const struct trace_totals *totals = &trace->totals;
 	double seconds = (double)totals_observed_ns(totals) / SECOND,
@@ -89,8 +86,7 @@ static struct limit work_out(const struct limit_inputs *inputs)
 
 static json_t *json_limit(const struct provenance *trace, double pages)
 {
-	return json_count((uint64_t)ceil(pages * (1 + HEADROOM_SHARE)) + HEADROOM_PAGES +
-			  trace->totals.peak_counters.kernel);
+	return json_count(limit_with_headroom(pages) + trace->totals.peak_counters.kernel);
 }
 
 static json_t *describe_limit(const struct provenance *trace, const struct limit *limit)
@@ -98,8 +94,7 @@ static json_t *describe_limit(const struct provenance *trace, const struct limit
 	double without_swap =
 		MIN(limit->unevictable + MIN(limit->needed, limit->files), limit->peak);
 	const struct pagetrail_counters *counters = &trace->totals.peak_counters;
-	/* Neither what is in swap, nor shared memory that nothing maps, is among the resident
-	 * pages. */
+	/* The resident pages omit what is in swap, and shared memory that nothing maps. */
 	uint64_t elsewhere = counters->swapped +
 			     subtract_or_zero(counters->shared,
 					      trace->totals.peak_by_kind[PAGETRAIL_SHARED_MEMORY] *
@@ -117,8 +112,7 @@ static json_t *describe_limit(const struct provenance *trace, const struct limit
 	return json_from_members(members, ARRAY_SIZE(members));
 }
 
-/* Without a cgroup's count, the cache can be no more than the open files, nor than what was read.
- */
+/* Without a cgroup's count, the cache is at most the open files, and at most what was read. */
 static uint64_t unseen_cache(const struct trace_totals *totals)
 {
 	const struct pagetrail_counters *counters = &totals->peak_counters;
@@ -159,9 +153,8 @@ static void add_warnings(const struct provenance *trace, const struct limit *lim
 	if (limit->late_rate > limit->rate && limit->peak > 0)
 		add_warning(report,
 			    "the recording is too short to judge: near its end it still met %s "
-			    "pages a second that were resident "
-			    "but had not been touched, so the limit is all that was resident; "
-			    "record for longer",
+			    "pages a second that were resident but had not been touched, so the "
+			    "limit is all that was resident; record for longer",
 			    show_count((uint64_t)ceil(limit->late_rate)).text);
 	else if (limit->is_too_short)
 		json_array_append_new(
@@ -172,8 +165,7 @@ static void add_warnings(const struct provenance *trace, const struct limit *lim
 	    cache > MAX(WORTH_WARNING * limit->needed, HEADROOM_PAGES))
 		add_warning(report,
 			    "the target reads files through read(), into page cache that no page "
-			    "table shows; the limit leaves that "
-			    "out, so add up to %s for it",
+			    "table shows; the limit leaves that out, so add up to %s for it",
 			    show_pages((double)unseen_cache(totals)).text);
 }
 
@@ -183,16 +175,15 @@ static bool has_limit(const struct provenance *trace)
 	       trace->totals.peak_resident;
 }
 
-/* Linux refaults more than LRU where memory is nearly enough, so its model is run at larger sizes.
- */
+/* Linux refaults more than LRU where memory is nearly enough, so it is tried at larger sizes. */
 int limit_plan(const struct limit_inputs *inputs)
 {
 	static const double steps[] = { 1, 1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.5, 2 };
 	struct limit limit;
 
-	if (!has_limit(&inputs->survey->trace))
+	if (!has_limit(&inputs->first_pass->trace))
 		return 0;
-	limit = work_out(inputs);
+	limit = compute_limit(inputs);
 	for (size_t i = 0; i < ARRAY_SIZE(steps) && steps[i] * limit.needed < limit.peak; i++)
 		TRY(simulation_add(inputs->model, &policy_linux,
 				   (struct setting){ .size = (uint64_t)ceil(
@@ -202,14 +193,14 @@ int limit_plan(const struct limit_inputs *inputs)
 
 int limit_describe(const struct limit_inputs *inputs, json_t *report)
 {
-	const struct provenance *trace = &inputs->survey->trace;
+	const struct provenance *trace = &inputs->first_pass->trace;
 	struct limit limit;
 
 	if (!has_limit(trace)) {
 		TRY(json_put(report, "limit", json_null()));
 		return json_put(report, "memory", json_null());
 	}
-	limit = work_out(inputs);
+	limit = compute_limit(inputs);
 	limit.needed = allow_for_linux(inputs, &limit);
 	add_warnings(trace, &limit, report);
 	TRY(json_put(report, "limit", describe_limit(trace, &limit)));

@@ -6,8 +6,8 @@
 #include "report/page_index.h"
 
 struct limit_inputs {
-	const struct simulation *survey; /* finished, with the LRU curve */
-	struct simulation *model;	 /* runs between the two calls below */
+	const struct simulation *first_pass; /* finished, with the LRU curve */
+	struct simulation *model;	     /* runs between the two calls below */
 	const struct page_index *page_index;
 	const struct doubles *rates;
 };

@@ -23,15 +23,14 @@ static void add_budget_notes(json_t *notes, const struct trace_totals *totals, u
 	if (totals->peak_unreached)
 		add_note(notes,
 			 "the recording ended before its budget could pay to clear %s, so nothing "
-			 "is "
-			 "known of those pages and the working set may be too small by that much; "
-			 "record for longer, or with --sample auto",
+			 "is known of those pages and the working set may be too small by that "
+			 "much; record for longer, or with --sample auto",
 			 show_pages(totals->peak_unreached * sample).text);
 	else if (totals_are_sparse(totals))
 		add_note(notes,
 			 "the budget left only %" PRIu64
-			 " snapshot%s, too few to show how pages are "
-			 "reused; record for longer, or with %sa higher --max-overhead",
+			 " snapshot%s, too few to show how pages are reused; record for longer, or "
+			 "with %sa higher --max-overhead",
 			 totals->snapshots, totals->snapshots == 1 ? "" : "s",
 			 sample > 1 ? "" : "--sample auto or ");
 }
@@ -84,8 +83,7 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 	if (totals->pause_failed)
 		add_note(notes,
 			 "%s harvests ran with the target not stopped throughout: a thread was "
-			 "being "
-			 "debugged or could not stop, or --pause-limit ran out",
+			 "being debugged or could not stop, or --pause-limit ran out",
 			 show_count(totals->pause_failed).text);
 	if (totals->beside_reclaim)
 		add_note(notes,
@@ -97,18 +95,16 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 		add_note(notes, "nothing is known of the gaps before the recorder's restarts (%s)",
 			 show_count(totals->gaps).text);
 	if (totals->late || totals->skipped)
-		add_note(
-			notes,
-			"some snapshots cover longer intervals (harvests late: %s, skipped: %s); a "
-			"harvest took up to %s",
-			show_count(totals->late).text, show_count(totals->skipped).text,
-			show_duration(totals->peak_cost_ns).text);
+		add_note(notes,
+			 "some snapshots cover longer intervals (harvests late: %s, skipped: %s); "
+			 "a harvest took up to %s",
+			 show_count(totals->late).text, show_count(totals->skipped).text,
+			 show_duration(totals->peak_cost_ns).text);
 	if (totals->blind_ns > length / 1000)
-		add_note(
-			notes,
-			"clearing was blind for up to %s of the time, in which a page touched only "
-			"once could be lost; --pause avoids that",
-			show_percent(ratio((double)totals->blind_ns, (double)length)).text);
+		add_note(notes,
+			 "clearing was blind for up to %s of the time, in which a page touched "
+			 "only once could be lost; --pause avoids that",
+			 show_percent(ratio((double)totals->blind_ns, (double)length)).text);
 	if (totals->unseen_aliases)
 		add_note(notes,
 			 "%s of %s snapshots may list a shared page under only some of the "
@@ -117,8 +113,8 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 			 show_count(totals->snapshots).text);
 	if (totals->stretched && !totals_are_sparse(totals))
 		add_note(notes,
-			 "%s of %s intervals were stretched to stay within the budget; the "
-			 "mean is %s",
+			 "%s of %s intervals were stretched to stay within the budget; the mean is "
+			 "%s",
 			 show_count(totals->stretched).text, show_count(totals->snapshots).text,
 			 show_duration(totals->observed_ns / totals->snapshots).text);
 }
@@ -135,9 +131,8 @@ static void add_huge_page_note(json_t *notes, const struct trace_totals *totals,
 			 "MiB; with small pages the working set could be far less",
 			 show_percent(MIN(share, 1)).text);
 	if (share >= HUGE_WORTH_NOTING && totals->beside_damon)
-		add_note(notes,
-			 "DAMON was running, and each of its samples can take the one bit of a "
-			 "huge page, so snapshots may be far too small");
+		add_note(notes, "DAMON was running, and each of its samples can take the one bit "
+				"of a huge page, so snapshots may be far too small");
 }
 
 json_t *recording_notes(const struct trace_totals *totals)

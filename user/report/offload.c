@@ -181,8 +181,8 @@ static void add_caveats(const struct offload *offload, const struct provenance *
 {
 	if (!offload->knows_pages && trace->header.interval_ns)
 		add_note(notes,
-			 "Kinds, sharing and frees are not known here. A first touch counts as "
-			 "a refault unless the resident size grew, so refaults may be too many.");
+			 "Kinds, sharing and frees are not known here. A first touch counts as a "
+			 "refault unless the resident size grew, so refaults may be too many.");
 	else if (!offload->knows_pages)
 		add_note(notes, "This trace has only the pages that were touched, and frees none.");
 	if (trace->totals.gaps || trace->status.lost_frames)

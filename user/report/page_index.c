@@ -248,12 +248,12 @@ static int add_page(struct page_index *page_index, uint64_t key, uint64_t time_n
 	return vec_push(&page_index->pages, page);
 }
 
-/* Returns the page's place. A file that is still being written can gain pages after the survey. */
+/* Returns the page's place. A growing file can have pages that the first pass did not see. */
 static int find_place(struct page_index *page_index, uint64_t key, uint64_t time_ns)
 {
 	uint64_t place = map_get(&page_index->place_by_key, key);
 
-	if (place || page_index->is_sealed)
+	if (place || page_index->is_finished)
 		return (int)place;
 	TRY(add_page(page_index, key, time_ns));
 	TRY(vec_push(&page_index->touches, 0));
@@ -347,7 +347,7 @@ static int widest_gap_within_clusters(const struct page_index *page_index, uint6
 	return error;
 }
 
-static int cluster_homeless(struct page_index *page_index)
+static int cluster_pages_without_mapping(struct page_index *page_index)
 {
 	const struct indexed_page *previous = NULL;
 	bool has_processes = page_index->header->has_processes;
@@ -362,6 +362,7 @@ static int cluster_homeless(struct page_index *page_index)
 
 		if (page->area != NO_AREA)
 			continue;
+		/* The exclusive or of two keys has a space only if theirs differ. */
 		if (!previous || page->key - previous->key > widest ||
 		    (has_processes && PAGETRAIL_SPACE(page->key ^ previous->key)))
 			TRY(add_area(page_index, subtract_or_zero(process, 1), ""));
@@ -374,8 +375,7 @@ static int cluster_homeless(struct page_index *page_index)
 	return 0;
 }
 
-/* A file's segments, and a heap that has grown, are larger than any one mapping that was seen
- * touched. */
+/* A file's segments, or a heap that has grown, can be larger than any mapping seen touched. */
 static void measure_named_areas(struct page_index *page_index)
 {
 	for (size_t process = 0; process < page_index->processes.n; process++) {
@@ -399,7 +399,7 @@ static void measure_named_areas(struct page_index *page_index)
 			area->mapped = MAX(MAX(area->mapped, area->mapped_at_end), area->pages);
 }
 
-int page_index_seal(struct page_index *page_index, const struct trace_totals *totals)
+int page_index_finish(struct page_index *page_index, const struct trace_totals *totals)
 {
 	uint64_t late_from_ns =
 		totals->end_ns - (uint64_t)(LATE_SHARE * (double)totals_observed_ns(totals));
@@ -411,12 +411,12 @@ int page_index_seal(struct page_index *page_index, const struct trace_totals *to
 		page_index->reused_file_pages +=
 			page_index->pages.v[i].is_new_file_page && page_index->touches.v[i] > 1;
 	}
-	page_index->is_sealed = true;
+	page_index->is_finished = true;
 	page_index->place_by_id.n = 0;
 	if (page_index->pages.n)
 		qsort(page_index->pages.v, page_index->pages.n, sizeof(*page_index->pages.v),
 		      compare_pages);
-	TRY(cluster_homeless(page_index));
+	TRY(cluster_pages_without_mapping(page_index));
 	for (size_t i = 0; i < page_index->pages.n; i++) {
 		const struct indexed_page *page = &page_index->pages.v[i];
 		struct map *touches =
@@ -436,6 +436,7 @@ size_t page_index_search(const struct page_index *page_index, uint64_t key)
 {
 	size_t low = 0;
 
+	/* A binary search that decides one bit of the answer at a time, from the top. */
 	for (size_t step = (size_t)1 << 30; step; step /= 2)
 		if (low + step <= page_index->pages.n &&
 		    page_index->pages.v[low + step - 1].key < key)

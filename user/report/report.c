@@ -17,14 +17,14 @@
 #define STEPS_MIN 200
 
 /*
- * A trace is read twice. The survey finds its pages and its LRU curve. Those decide the heatmap's
- * rows and the sizes of the other simulations, which the second reading fills in.
+ * A trace is read twice. The first pass finds its pages and its LRU curve. Those decide the
+ * heatmap's rows and the sizes of the other simulations, which the second pass fills in.
  */
 struct builder {
 	struct sink sink; /* takes the steps of a trace that has no snapshots */
 	struct rewindable *trace;
 	const struct report_options *options;
-	struct simulation survey, others;
+	struct simulation first_pass, second_pass;
 	struct limit_inputs limit;
 	struct axis axis;
 	struct page_index page_index;
@@ -40,7 +40,7 @@ static void start_offload(void *offload, struct source *source)
 	offload_start(offload, source);
 }
 
-static int survey_snapshot(void *context, const struct pagetrail_batch *batch, const uint32_t *ids)
+static int index_snapshot(void *context, const struct pagetrail_batch *batch, const uint32_t *ids)
 {
 	struct builder *builder = context;
 
@@ -76,8 +76,7 @@ static int end_steps(struct sink *sink)
 	return 0;
 }
 
-/* A trace without snapshots needs a reading of its own for the sink, as steps depend on its length.
- */
+/* A trace without snapshots is read again in steps, as their size depends on its length. */
 static int read_steps(struct builder *builder)
 {
 	struct reduce_options steps = { .kind = REDUCTION_SNAPSHOT,
@@ -87,7 +86,7 @@ static int read_steps(struct builder *builder)
 	struct source *source;
 	int error;
 
-	if (builder->survey.trace.header.has_snapshots)
+	if (builder->first_pass.trace.header.has_snapshots)
 		return 0;
 	TRY(rewindable_open(builder->trace, &source));
 	error = reducer_new(&steps, &builder->sink, &stepper);
@@ -162,7 +161,7 @@ static bool has_true_counts(const struct trace_header *header)
 /* The summary's notes are the warnings, then the remarks. */
 static int add_notes(struct builder *builder)
 {
-	const struct provenance *trace = &builder->survey.trace;
+	const struct provenance *trace = &builder->first_pass.trace;
 	json_t *warnings = trace_warnings(trace), *remarks = trace_remarks(trace),
 	       *notes = json_array();
 
@@ -184,41 +183,40 @@ static int add_notes(struct builder *builder)
 	if (builder->windows.pages_missing)
 		TRY(json_add(warnings, json_string("part of the trace is left out, so a page may "
 						   "have been touched though it does not appear")));
-	if (builder->others.opt_one_in > 1)
-		TRY(json_add(
-			remarks,
-			json_sprintf(
-				"the trace is long, so OPT's faults are estimated from one page "
-				"in %u; --exact-opt takes all",
-				builder->others.opt_one_in)));
+	if (builder->second_pass.opt_one_in > 1)
+		TRY(json_add(remarks,
+			     json_sprintf("the trace is long, so OPT's faults are estimated from "
+					  "one page in %u; --exact-opt takes all",
+					  builder->second_pass.opt_one_in)));
 	TRY(limit_describe(&builder->limit, builder->report));
 	return json_array_extend(notes, warnings) < 0 || json_array_extend(notes, remarks) < 0
 		       ? fail_memory()
 		       : 0;
 }
 
-static int survey(struct builder *builder)
+static int run_first_pass(struct builder *builder)
 {
-	const struct provenance *trace = &builder->survey.trace;
+	const struct provenance *trace = &builder->first_pass.trace;
 
-	builder->survey.wants_curve = true;
+	builder->first_pass.wants_curve = true;
 	builder->page_index.header = &trace->header;
-	builder->visit = survey_snapshot;
-	TRY(simulate(builder, &builder->survey));
+	builder->visit = index_snapshot;
+	TRY(simulate(builder, &builder->first_pass));
 	builder->axis = choose_axis(trace);
 	TRY(read_steps(builder));
-	return page_index_seal(&builder->page_index, &trace->totals);
+	return page_index_finish(&builder->page_index, &trace->totals);
 }
 
-static int measure(struct builder *builder)
+static int run_second_pass(struct builder *builder)
 {
-	const struct provenance *trace = &builder->survey.trace;
+	const struct provenance *trace = &builder->first_pass.trace;
 	bool thinned = header_is_thinned(&trace->header);
 
 	builder->limit =
-		(struct limit_inputs){ &builder->survey, &builder->others, &builder->page_index,
-				       &builder->options->fault_rates };
-	TRY(curves_plan_opt(&builder->survey, builder->options->exact_opt, &builder->others));
+		(struct limit_inputs){ &builder->first_pass, &builder->second_pass,
+				       &builder->page_index, &builder->options->fault_rates };
+	TRY(curves_plan_opt(&builder->first_pass, builder->options->exact_opt,
+			    &builder->second_pass));
 	TRY(limit_plan(&builder->limit));
 	builder->windows.page_index = builder->heatmap.page_index = &builder->page_index;
 	builder->windows.axis = builder->heatmap.axis = &builder->axis;
@@ -230,19 +228,19 @@ static int measure(struct builder *builder)
 	TRY(windows_start(&builder->windows));
 	TRY(heatmap_start(&builder->heatmap));
 	builder->visit = measure_snapshot;
-	TRY(simulate(builder, &builder->others));
+	TRY(simulate(builder, &builder->second_pass));
 	return read_steps(builder);
 }
 
 static int build(struct builder *builder, const struct report_options *options)
 {
-	const struct simulation *simulation = &builder->survey;
+	const struct simulation *simulation = &builder->first_pass;
 	const struct axis *axis = &builder->axis;
 	struct table_options tables = { .root = options->root };
 	json_t *report = builder->report;
 
-	TRY(survey(builder));
-	TRY(measure(builder));
+	TRY(run_first_pass(builder));
+	TRY(run_second_pass(builder));
 	tables.snapshots = builder->page_index.snapshots;
 	tables.knows_heat = !builder->windows.counts_only;
 	tables.knows_all = !builder->windows.pages_missing;
@@ -255,7 +253,8 @@ static int build(struct builder *builder, const struct report_options *options)
 	TRY(add_notes(builder));
 	TRY(json_put(report, "facts", trace_facts(json_object_get(report, "trace"))));
 	TRY(json_put(report, "axis", describe_axis(axis)));
-	TRY(curves_describe(simulation, &builder->others, axis, &options->fault_rates, report));
+	TRY(curves_describe(simulation, &builder->second_pass, axis, &options->fault_rates,
+			    report));
 	TRY(windows_describe(&builder->windows, report));
 	TRY(offload_describe(&builder->offload, &simulation->trace, report));
 	TRY(describe_processes(&builder->page_index, &tables, report));
@@ -284,8 +283,8 @@ int report_build(struct rewindable *trace, const struct report_options *options,
 	heatmap_free(&builder->heatmap);
 	windows_free(&builder->windows);
 	page_index_free(&builder->page_index);
-	simulation_free(&builder->survey);
-	simulation_free(&builder->others);
+	simulation_free(&builder->first_pass);
+	simulation_free(&builder->second_pass);
 	free(builder);
 	return error;
 }

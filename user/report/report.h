@@ -1,14 +1,13 @@
-/* A report is one JSON document, which the terminal and the web page both draw. docs/report.md
- * lists it. */
+/* A report is one JSON document, which the terminal and the web page draw. See docs/report.md. */
 #ifndef REPORT_REPORT_H
 #define REPORT_REPORT_H
 
 #include "formats/rewind.h"
 
 struct report_options {
-	struct doubles fault_rates; /* a second if the trace has clock times, else a reference; none
-				       for the usual */
-	const char *root;	    /* where else to look for binaries */
+	/* Refaults a second if the trace has clock times, else a reference; none for the usual. */
+	struct doubles fault_rates;
+	const char *root; /* where else to look for binaries */
 	unsigned threads;
 	bool exact_opt; /* simulate OPT on every page, however long the trace */
 };

@@ -13,10 +13,10 @@ struct screen {
 	unsigned width; /* columns */
 	bool colour, unicode;
 	double page_size; /* bytes */
-	bool in_ns;
+	bool in_ns;	  /* the report's axis is clock time, rather than references */
 };
 
-static inline const json_t *part(const struct screen *screen, const char *key)
+static inline const json_t *report_member(const struct screen *screen, const char *key)
 {
 	return json_object_get(screen->report, key);
 }

@@ -49,8 +49,8 @@ static int read_sections(struct symbols *symbols, Elf *elf)
 		if (name && (header.sh_flags & SHF_ALLOC) && header.sh_type != SHT_NOBITS &&
 		    header.sh_size && header.sh_size < 64 * GIB)
 			TRY(vec_push(&symbols->sections,
-				     (struct extent){ name, header.sh_offset, header.sh_size,
-						      header.sh_addr }));
+				     (struct file_range){ name, header.sh_offset, header.sh_size,
+							  header.sh_addr }));
 	}
 	return 0;
 }
@@ -63,13 +63,14 @@ static int add_symbol(struct symbols *symbols, const char *name, const GElf_Sym 
 	if (!name || !*name || !symbol->st_size || symbol->st_shndx == SHN_UNDEF ||
 	    (type != STT_FUNC && type != STT_OBJECT && type != STT_GNU_IFUNC))
 		return 0;
+	/* An address below the section wraps round to a huge difference, so one test serves. */
 	vec_for_each(section, &symbols->sections)
 		if (symbol->st_value - section->address < section->size)
 			return vec_push(&symbols->symbols,
-					(struct extent){ name,
-							 symbol->st_value - section->address +
-								 section->offset,
-							 symbol->st_size, symbol->st_value });
+					(struct file_range){ name,
+							     symbol->st_value - section->address +
+								     section->offset,
+							     symbol->st_size, symbol->st_value });
 	return 0;
 }
 

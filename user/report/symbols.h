@@ -5,14 +5,14 @@
 #include "base/build_id.h"
 #include "base/vec.h"
 
-struct extent {
+struct file_range {
 	const char *name;
-	uint64_t offset, size;
-	uint64_t address;
+	uint64_t offset, size; /* bytes of the file */
+	uint64_t address;      /* where it was linked */
 };
 
-struct extents {
-	VEC_MEMBERS(struct extent);
+struct file_ranges {
+	VEC_MEMBERS(struct file_range);
 };
 
 struct elf_file {
@@ -22,12 +22,11 @@ struct elf_file {
 
 struct symbols {
 	const char *problem; /* why there are none, or NULL */
-	struct extents sections, symbols;
+	struct file_ranges sections, symbols;
 	struct elf_file files[2]; /* the binary and its debugging file, which hold the names */
 };
 
-/* Reads only a file with this build id: under `root` if given, at `path`, or as process `pid` sees
- * it. */
+/* Reads only a file with this build id: under any `root`, at `path`, or as `pid` sees it. */
 int symbols_load(struct symbols *symbols, const char *path, const char *build_id, uint32_t pid,
 		 const char *root);
 void symbols_free(struct symbols *symbols);

@@ -8,6 +8,10 @@
 #define PROCESSES_MAX 1000
 #define MAPPINGS_MAX 300
 
+/*
+ * Each item becomes one integer to sort. Its high half is the weight subtracted from the maximum,
+ * so that the largest comes first, and its low half is the index.
+ */
 int rank_largest(struct u64s *weights, size_t most)
 {
 	for (size_t i = 0; i < weights->n; i++)

@@ -1,6 +1,6 @@
 #include "report/terminal.h"
 
-#include "report/terminal_art.h"
+#include "report/terminal_charts.h"
 #include "report/terminal_offload.h"
 
 #define PIPE_WIDTH 100
@@ -11,7 +11,7 @@
 
 static void print_peak_by_kind(const struct screen *screen)
 {
-	const json_t *memory = part(screen, "memory");
+	const json_t *memory = report_member(screen, "memory");
 	struct table table = { 0 };
 
 	screen_heading(screen, "Memory at its peak, by kind");
@@ -26,16 +26,15 @@ static void print_peak_by_kind(const struct screen *screen)
 
 static void print_limit(const struct screen *screen)
 {
-	const json_t *limit = part(screen, "limit");
+	const json_t *limit = report_member(screen, "limit");
 	bool has_swap = json_is_true(json_object_get(limit, "host_has_swap"));
 	struct table table = { 0 };
 	char title[96];
 
 	if (!is_known(screen->report, "limit")) {
 		if (is_known(screen->report, "resident"))
-			screen_heading(screen,
-				       "No memory limit: that needs a whole recording that knows "
-				       "what was shared and freed");
+			screen_heading(screen, "No memory limit: that needs a whole recording that "
+					       "knows what was shared and freed");
 		return;
 	}
 	snprintf(title, sizeof(title), "Memory limit, for up to %g refaults a second",
@@ -54,7 +53,7 @@ static void print_limit(const struct screen *screen)
 
 static void print_needs(const struct screen *screen)
 {
-	const json_t *needs = part(screen, "memory_needed");
+	const json_t *needs = report_member(screen, "memory_needed");
 	struct table table = { 0 };
 	bool any_bound = false;
 
@@ -100,7 +99,7 @@ static void add_series(struct table *table, const struct screen *screen, const c
 
 static void print_working_set(const struct screen *screen)
 {
-	const json_t *sets = part(screen, "working_set");
+	const json_t *sets = report_member(screen, "working_set");
 	struct table table = { 0 };
 
 	screen_heading(screen,
@@ -110,9 +109,9 @@ static void print_working_set(const struct screen *screen)
 			   show_span(screen, count_in(json_array_get(sets, i), "window")).text,
 			   json_array_get(sets, i));
 	if (is_known(screen->report, "resident"))
-		add_series(&table, screen, "resident", part(screen, "resident"));
+		add_series(&table, screen, "resident", report_member(screen, "resident"));
 	screen_table(screen, &table);
-	if (json_is_true(part(screen, "reduced")))
+	if (json_is_true(report_member(screen, "reduced")))
 		screen_remark(screen,
 			      json_array_size(sets)
 				      ? "The trace is reduced; longer windows need the full trace."
@@ -121,7 +120,7 @@ static void print_working_set(const struct screen *screen)
 
 static void print_untouched(const struct screen *screen)
 {
-	const json_t *rows = part(screen, "untouched");
+	const json_t *rows = report_member(screen, "untouched");
 	struct table table = { 0 };
 
 	if (!json_array_size(rows))
@@ -138,10 +137,10 @@ static void print_untouched(const struct screen *screen)
 				   ? show_bytes(real_in(row, "pages") * screen->page_size).text
 				   : "-");
 		margin_cell(&table, RIGHT("margin"), screen, row);
-		table_cell_if(&table, OPTIONAL_RIGHT("of resident"), is_known(row, "pages"),
-			      "%.0f%%",
-			      100 * ratio(real_in(row, "pages"),
-					  real_in(part(screen, "resident"), "last_pages")));
+		table_cell_if(
+			&table, OPTIONAL_RIGHT("of resident"), is_known(row, "pages"), "%.0f%%",
+			100 * ratio(real_in(row, "pages"),
+				    real_in(report_member(screen, "resident"), "last_pages")));
 		memory_cell(&table, OPTIONAL_RIGHT("on average"), screen, row, "mean_pages");
 		table_end_row(&table);
 	}
@@ -150,21 +149,22 @@ static void print_untouched(const struct screen *screen)
 
 static void print_curves(const struct screen *screen)
 {
-	const json_t *curves = part(screen, "fault_curves"), *opt = json_object_get(curves, "opt"),
-		     *lru = json_object_get(curves, "lru");
-	size_t count = json_array_size(opt), step = (count + ROWS_SHOWN - 1) / ROWS_SHOWN, twin = 0;
+	const json_t *curves = report_member(screen, "fault_curves"),
+		     *opt = json_object_get(curves, "opt"), *lru = json_object_get(curves, "lru");
+	size_t count = json_array_size(opt), step = (count + ROWS_SHOWN - 1) / ROWS_SHOWN,
+	       lru_index = 0;
 	struct table table = { 0 };
 
 	screen_heading(screen, "Faults");
 	for (size_t i = count ? (count - 1) % step : 0; i < count; i += step) {
 		const json_t *point = json_array_get(opt, i);
 
-		while (twin + 1 < json_array_size(lru) &&
-		       count_in(json_array_get(lru, twin), "pages") < count_in(point, "pages"))
-			twin++;
+		while (lru_index + 1 < json_array_size(lru) &&
+		       count_in(json_array_get(lru, lru_index), "pages") < count_in(point, "pages"))
+			lru_index++;
 		memory_cell(&table, RIGHT("memory"), screen, point, "pages");
 		table_cell(&table, RIGHT("LRU"), "%s",
-			   show_count(count_in(json_array_get(lru, twin), "faults")).text);
+			   show_count(count_in(json_array_get(lru, lru_index), "faults")).text);
 		table_cell(&table, RIGHT("OPT"), "%s", show_count(count_in(point, "faults")).text);
 		table_cell(&table, OPTIONAL_LEFT(""), "%s",
 			   count_in(point, "pages") < count_in(curves, "reliable_from") &&
@@ -178,7 +178,7 @@ static void print_curves(const struct screen *screen)
 
 static void print_programs(const struct screen *screen)
 {
-	const json_t *rows = part(screen, "programs");
+	const json_t *rows = report_member(screen, "programs");
 	struct table table = { 0 };
 
 	if (json_array_size(rows) == count_in(screen->report, "process_count"))
@@ -200,7 +200,7 @@ static void print_programs(const struct screen *screen)
 
 static void print_processes(const struct screen *screen)
 {
-	const json_t *rows = part(screen, "processes");
+	const json_t *rows = report_member(screen, "processes");
 	struct table table = { 0 };
 
 	if (!json_array_size(rows))
@@ -226,7 +226,7 @@ static void print_processes(const struct screen *screen)
 
 static void print_mappings(const struct screen *screen)
 {
-	const json_t *rows = part(screen, "mappings");
+	const json_t *rows = report_member(screen, "mappings");
 	struct table table = { 0 };
 
 	screen_heading(screen, count_in(screen->report, "mapping_count") > ROWS_SHOWN
@@ -275,7 +275,7 @@ static void add_parts(struct table *table, const struct screen *screen, const js
 
 static void print_binaries(const struct screen *screen)
 {
-	const json_t *binaries = part(screen, "binaries");
+	const json_t *binaries = report_member(screen, "binaries");
 
 	for (size_t i = 0; i < MIN(json_array_size(binaries), BINARIES_SHOWN); i++) {
 		const json_t *binary = json_array_get(binaries, i);
@@ -329,11 +329,12 @@ int report_write_text(const json_t *report, const struct terminal *terminal)
 	};
 
 	text_write_wrapped(screen.out, "", text_in(report, "name"), screen.width);
-	for (size_t i = 0; i < json_array_size(part(&screen, "warnings")); i++)
-		text_write_wrapped(screen.out, "  ! ",
-				   json_string_value(json_array_get(part(&screen, "warnings"), i)),
-				   screen.width);
-	if (count_in(part(&screen, "trace"), "pages")) {
+	for (size_t i = 0; i < json_array_size(report_member(&screen, "warnings")); i++)
+		text_write_wrapped(
+			screen.out, "  ! ",
+			json_string_value(json_array_get(report_member(&screen, "warnings"), i)),
+			screen.width);
+	if (count_in(report_member(&screen, "trace"), "pages")) {
 		print_limit(&screen);
 		print_needs(&screen);
 		print_working_set(&screen);
@@ -342,7 +343,7 @@ int report_write_text(const json_t *report, const struct terminal *terminal)
 		print_idle_ages(&screen);
 		screen_heading(
 			&screen,
-			json_is_true(part(&screen, "reduced"))
+			json_is_true(report_member(&screen, "reduced"))
 				? "First touches (the trace is reduced; heat needs the full trace)"
 				: "Heat: the share of pages touched, by address and time");
 		print_heatmap(&screen);
@@ -351,10 +352,11 @@ int report_write_text(const json_t *report, const struct terminal *terminal)
 		print_processes(&screen);
 		print_mappings(&screen);
 		print_binaries(&screen);
-	} else if (json_array_size(part(&screen, "offload"))) {
+	} else if (json_array_size(report_member(&screen, "offload"))) {
 		print_offload(&screen);
 	}
 	screen_heading(&screen, "How the trace was taken");
-	write_facts(screen.out, part(&screen, "facts"), part(&screen, "remarks"), screen.width);
+	write_facts(screen.out, report_member(&screen, "facts"), report_member(&screen, "remarks"),
+		    screen.width);
 	return error;
 }

@@ -55,7 +55,8 @@ static void print_kinds(const struct screen *screen, const json_t *rows)
 
 void print_offload(const struct screen *screen)
 {
-	const json_t *rows = part(screen, "offload"), *notes = part(screen, "offload_notes");
+	const json_t *rows = report_member(screen, "offload"),
+		     *notes = report_member(screen, "offload_notes");
 	struct table table = { 0 };
 
 	if (!json_array_size(notes))
@@ -81,7 +82,7 @@ static void bar_cell(struct table *table, struct table_column column, const stru
 
 void print_idle_ages(const struct screen *screen)
 {
-	const json_t *bins = part(screen, "idle_ages");
+	const json_t *bins = report_member(screen, "idle_ages");
 	struct table table = { 0 };
 	double total = 0, most = 0;
 

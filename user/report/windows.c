@@ -112,7 +112,7 @@ static void slide(struct windows *windows, uint64_t now, uint64_t newest)
 	}
 }
 
-static int series_add(struct series *series, struct stretch columns, uint64_t value, bool counts)
+static int series_add(struct series *series, struct axis_range columns, uint64_t value, bool counts)
 {
 	series->last = value;
 	for (size_t column = columns.from; column <= columns.to; column++)
@@ -122,10 +122,10 @@ static int series_add(struct series *series, struct stretch columns, uint64_t va
 		      : 0;
 }
 
-static int sample(struct windows *windows, const struct pagetrail_snapshot *snapshot,
-		  struct stretch stretch)
+static int record_sizes(struct windows *windows, const struct pagetrail_snapshot *snapshot,
+			struct axis_range range)
 {
-	struct stretch columns = axis_columns(windows->axis, stretch);
+	struct axis_range columns = axis_columns(windows->axis, range);
 
 	for (size_t column = columns.from; column <= columns.to; column++)
 		windows->weights[column]++;
@@ -136,9 +136,9 @@ static int sample(struct windows *windows, const struct pagetrail_snapshot *snap
 	     window++) {
 		/* A window counts once it has been watched throughout, and not for much longer. */
 		bool is_full =
-			stretch.to - windows->watched_from + windows->axis->step / 2 >=
+			range.to - windows->watched_from + windows->axis->step / 2 >=
 				window->length &&
-			(!windows->axis->in_ns || stretch.to - stretch.from <= 2 * window->length);
+			(!windows->axis->in_ns || range.to - range.from <= 2 * window->length);
 
 		TRY(series_add(&window->series, columns, window->size, is_full));
 		if (is_full)
@@ -162,6 +162,7 @@ static void touch_pages(struct windows *windows, const struct u32s *places, uint
 
 		lasts[places->v[at]] = newest;
 		first_touches += !last;
+		/* If its snapshot has left `recent`, this takes 0 from the first entry instead. */
 		snapshots[MAX(last, forgotten + 1) - forgotten - 1].pages -= last > forgotten;
 #pragma GCC unroll 4
 		for (size_t i = 0; i < WINDOWS_MAX; i++)
@@ -175,20 +176,19 @@ static void touch_pages(struct windows *windows, const struct u32s *places, uint
 int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
 		const struct u32s *places)
 {
-	struct stretch stretch = axis_stretch(windows->axis, batch);
+	struct axis_range range = axis_range_of(windows->axis, batch);
 	uint64_t newest = windows->forgotten + windows->recent.n + 1;
 
 	if (batch->snapshot->flags & PAGETRAIL_GAP)
-		windows->watched_from = stretch.from;
+		windows->watched_from = range.from;
 	for (size_t i = 0; i < batch->freed_count; i++)
 		forget_page(windows, map_get(&windows->page_index->place_by_key, batch->freed[i]));
 	if (windows->page_index->header->interval_ns && !windows->page_index->header->counts_once)
 		TRY(follow_mappings(windows, batch));
-	TRY(vec_push(&windows->recent,
-		     (struct recent_snapshot){ stretch_middle(stretch), places->n }));
+	TRY(vec_push(&windows->recent, (struct recent_snapshot){ range_middle(range), places->n }));
 	touch_pages(windows, places, newest);
-	slide(windows, stretch.to, newest);
-	return sample(windows, batch->snapshot, stretch);
+	slide(windows, range.to, newest);
+	return record_sizes(windows, batch->snapshot, range);
 }
 
 /* The least value that `share` of the snapshots do not exceed. */
@@ -258,8 +258,8 @@ static json_t *describe_series(const struct windows *windows, const struct serie
 }
 
 /* `length` is 0 for the whole recording. `window` is NULL for that, or if it never filled. */
-static json_t *describe_idle(const struct windows *windows, uint64_t length,
-			     const struct window *window)
+static json_t *describe_untouched_for(const struct windows *windows, uint64_t length,
+				      const struct window *window)
 {
 	bool is_known = length ? window != NULL : !windows->pages_missing;
 	uint64_t pages =
@@ -287,9 +287,10 @@ static json_t *describe_untouched(const struct windows *windows)
 			if (windows->windows[j].length == clock_windows[i] &&
 			    windows->windows[j].series.count)
 				window = &windows->windows[j];
-		json_array_append_new(rows, describe_idle(windows, clock_windows[i], window));
+		json_array_append_new(rows,
+				      describe_untouched_for(windows, clock_windows[i], window));
 	}
-	json_array_append_new(rows, describe_idle(windows, 0, NULL));
+	json_array_append_new(rows, describe_untouched_for(windows, 0, NULL));
 	return rows;
 }
 

@@ -7,45 +7,46 @@
 
 #define WINDOWS_MAX 4
 
-/* A quantity with a value at each snapshot. */
+/* A number of pages, with a value at each snapshot. */
 struct series {
-	struct map histogram; /* value -> snapshots */
-	uint64_t count, last;
-	double sums[COLUMNS_MAX];
+	struct map histogram;	  /* value -> snapshots */
+	uint64_t count;		  /* the snapshots in the histogram */
+	uint64_t last;		  /* the latest value */
+	double sums[COLUMNS_MAX]; /* of the values in each column */
 };
 
 struct window {
-	uint64_t length;
+	uint64_t length; /* in the axis's unit */
 	uint64_t oldest; /* the first snapshot inside it */
-	uint64_t size;
+	uint64_t size;	 /* the pages that were touched inside it */
 	struct series series;
-	double untouched_sum; /* over the snapshots at which the window was full */
+	double untouched_sum; /* pages, over the snapshots at which the window was full */
 };
 
 struct recent_snapshot {
-	uint64_t middle;
-	uint64_t pages; /* whose last touch it is */
+	uint64_t middle; /* on the axis */
+	uint64_t pages;	 /* whose last touch it is */
 };
 
 /* Set the first members of a zeroed structure. */
 struct windows {
 	const struct page_index *page_index;
 	const struct axis *axis;
-	bool counts_only; /* references were dropped, so only the stored counts and the last touches
-			     hold */
-	bool has_counts;  /* the snapshots counted their pages before any were dropped */
+	bool counts_only;   /* it is reduced: only the stored counts and last touches hold */
+	bool has_counts;    /* the snapshots counted their pages before any were dropped */
 	bool pages_missing; /* even the set of pages touched is incomplete */
 
 	struct window windows[WINDOWS_MAX];
 	size_t count;
 	struct series interval, resident;
-	uint64_t weights[COLUMNS_MAX];
-	struct u64s last; /* by page: the snapshot of its last touch, from 1; 0 if none, or unmapped
-			     since */
+	uint64_t weights[COLUMNS_MAX]; /* the snapshots in each column */
+	/* By page: the snapshot of its last touch, from 1; 0 if none, or if it was freed since. */
+	struct u64s last;
 	VEC(struct recent_snapshot) recent;
-	uint64_t forgotten; /* snapshots that have left `recent` */
-	uint64_t touched, known_resident;
-	uint64_t watched_from; /* the end of the last gap */
+	uint64_t forgotten;	 /* snapshots that have left `recent` */
+	uint64_t touched;	 /* pages, in the whole trace so far, and not freed since */
+	uint64_t known_resident; /* pages in the latest snapshot, less the unclearable ones */
+	uint64_t watched_from;	 /* the end of the last gap, on the axis */
 	struct processes previous;
 };
 

@@ -12,7 +12,7 @@ struct clock {
 	struct instance instance;
 	struct u8s states;  /* by page */
 	struct queue queue; /* the resident pages, among some that have been freed */
-	uint64_t resident;
+	uint64_t resident;  /* pages */
 };
 
 static int load(struct clock *clock, uint32_t page)
@@ -37,7 +37,7 @@ static int load(struct clock *clock, uint32_t page)
 	return queue_push(&clock->queue, page);
 }
 
-static int drop(struct instance *instance, const struct chunk *chunk)
+static int remove_freed(struct instance *instance, const struct chunk *chunk)
 {
 	struct clock *clock = (struct clock *)instance;
 
@@ -96,7 +96,7 @@ const struct policy policy_fifo = {
 	.sensitivity = NEEDS_CHANGES,
 	.state_size = sizeof(struct clock),
 	.run = run_fifo,
-	.drop = drop,
+	.remove_freed = remove_freed,
 	.release = release,
 };
 
@@ -105,7 +105,7 @@ const struct policy policy_clock = {
 	.sensitivity = NEEDS_CHANGES,
 	.state_size = sizeof(struct clock),
 	.run = run_clock,
-	.drop = drop,
+	.remove_freed = remove_freed,
 	.release = release,
 };
 
@@ -114,6 +114,6 @@ const struct policy policy_clock0 = {
 	.sensitivity = NEEDS_EVERYTHING,
 	.state_size = sizeof(struct clock),
 	.run = run_clock0,
-	.drop = drop,
+	.remove_freed = remove_freed,
 	.release = release,
 };

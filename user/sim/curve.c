@@ -1,7 +1,7 @@
 #include "sim/curve.h"
 
 /* A page that has sunk to `depth` was written back in every smaller memory where it was dirty. */
-static void sink_page(struct lru_curve *curve, uint32_t id, uint32_t depth)
+static void count_writebacks(struct lru_curve *curve, uint32_t id, uint32_t depth)
 {
 	uint32_t *dirty_from = &curve->dirty_from.v[id];
 
@@ -30,13 +30,13 @@ static void sift_down(struct lru_curve *curve)
 	}
 }
 
-static int drop(struct instance *instance, const struct chunk *chunk)
+static int remove_freed(struct instance *instance, const struct chunk *chunk)
 {
 	struct lru_curve *curve = (struct lru_curve *)instance;
 
 	vec_for_each(id, &chunk->freed) {
 		if (*id < curve->dirty_from.n) {
-			sink_page(curve, *id, stack_depth_of(&curve->stack, *id));
+			count_writebacks(curve, *id, stack_depth_of(&curve->stack, *id));
 			curve->dirty_from.v[*id] = 0;
 		}
 		TRY(vec_push(&curve->gaps, *id));
@@ -100,18 +100,18 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	TRY(vec_extend(&curve->dirty_from, chunk->pages + 1));
 	TRY(vec_extend(&curve->writebacks, chunk->pages + 1));
 	for (size_t i = 0; i < chunk->ids.n; i++) {
-		sink_page(curve, chunk->ids.v[i], curve->depths.v[i]);
+		count_writebacks(curve, chunk->ids.v[i], curve->depths.v[i]);
 		if (chunk->writes.v[i])
 			curve->dirty_from.v[chunk->ids.v[i]] = 1;
 	}
 	return 0;
 }
 
-static void sink_dirty_pages(struct lru_curve *curve)
+static void count_all_writebacks(struct lru_curve *curve)
 {
 	for (uint32_t id = 1; id < curve->dirty_from.n; id++)
 		if (curve->dirty_from.v[id])
-			sink_page(curve, id, stack_depth_of(&curve->stack, id));
+			count_writebacks(curve, id, stack_depth_of(&curve->stack, id));
 }
 
 static void zero(struct u64s *counts)
@@ -124,7 +124,7 @@ static void end_warmup(struct instance *instance, uint64_t tick, uint64_t time_n
 {
 	struct lru_curve *curve = (struct lru_curve *)instance;
 
-	sink_dirty_pages(curve);
+	count_all_writebacks(curve);
 	zero(&curve->hits);
 	zero(&curve->writebacks);
 	zero(&curve->refills);
@@ -143,7 +143,7 @@ static int finish(struct instance *instance, const struct trace_totals *totals)
 	curve->faults.v[pages] = curve->hits.v[0];
 	for (size_t size = pages; size; size--)
 		curve->faults.v[size - 1] = curve->faults.v[size] + curve->hits.v[size];
-	sink_dirty_pages(curve);
+	count_all_writebacks(curve);
 	for (size_t size = 1; size <= pages; size++) {
 		curve->writebacks.v[size] += curve->writebacks.v[size - 1];
 		curve->refills.v[size] += curve->refills.v[size - 1];
@@ -180,7 +180,7 @@ const struct policy policy_lru_curve = {
 	.sensitivity = NEEDS_LRU_ORDER,
 	.state_size = sizeof(struct lru_curve),
 	.run = run,
-	.drop = drop,
+	.remove_freed = remove_freed,
 	.end_warmup = end_warmup,
 	.finish = finish,
 	.release = release,

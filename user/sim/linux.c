@@ -30,8 +30,8 @@ struct reclaim {
 	struct u64s evicted_at; /* by page: the age then, or 0 */
 	struct list inactive, active;
 	uint64_t age;	      /* evictions and activations so far */
-	uint64_t ages_until;  /* a count of faults */
-	double deactivations; /* that are owed */
+	uint64_t ages_until;  /* the active queue is aged until there are so many faults */
+	double deactivations; /* pages still to move to the inactive queue; under 1 */
 };
 
 static uint32_t take_oldest(struct reclaim *reclaim, struct list *list)
@@ -132,7 +132,7 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	return chunk->writes.n ? touch_all(reclaim, chunk, true) : touch_all(reclaim, chunk, false);
 }
 
-static int drop(struct instance *instance, const struct chunk *chunk)
+static int remove_freed(struct instance *instance, const struct chunk *chunk)
 {
 	struct reclaim *reclaim = (struct reclaim *)instance;
 
@@ -159,6 +159,6 @@ const struct policy policy_linux = {
 	.sensitivity = NEEDS_CHANGES,
 	.state_size = sizeof(struct reclaim),
 	.run = run,
-	.drop = drop,
+	.remove_freed = remove_freed,
 	.release = release,
 };

@@ -5,7 +5,7 @@
 struct lru {
 	struct instance instance;
 	struct recency order;
-	struct u8s dirty;
+	struct u8s dirty; /* by page; empty if the trace has no write marks */
 };
 
 static void load(struct lru *lru)
@@ -64,7 +64,7 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	return 0;
 }
 
-static int drop(struct instance *instance, const struct chunk *chunk)
+static int remove_freed(struct instance *instance, const struct chunk *chunk)
 {
 	struct lru *lru = (struct lru *)instance;
 
@@ -87,6 +87,6 @@ const struct policy policy_lru = {
 	.sensitivity = NEEDS_LRU_ORDER,
 	.state_size = sizeof(struct lru),
 	.run = run,
-	.drop = drop,
+	.remove_freed = remove_freed,
 	.release = release,
 };

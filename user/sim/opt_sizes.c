@@ -1,5 +1,5 @@
 /*
- * opt.c keeps, for one size, the times at which frames were freed, and a reference takes the latest
+ * opt.c keeps, for one size, the times at which frames were released. A reference takes the latest
  * that is not after its page's last use. A time that is in the set of one size is in that of every
  * larger size. So one *label* for each time serves all: the number of sizes, from the largest down,
  * that have it.
@@ -18,26 +18,30 @@
 #include <emmintrin.h>
 #endif
 
+/* Labels are bytes, and a block of them fills one vector register. */
 #define BLOCK 16
+/* Each level is BLOCK times shorter than the one below, so eight cover every 32-bit time. */
 #define LEVELS 8
+/* There is room for this many times, and SPAN_SLACK more for each page. */
 #define SPAN_MIN (UINT32_C(1) << 18)
 #define SPAN_SLACK 6
 
 struct opt_sizes {
 	struct instance instance;
-	size_t count;
-	uint32_t one_in;
+	size_t count;	 /* of sizes */
+	uint32_t one_in; /* the pages that each simulated page stands for */
 	bool use_vectors;
 	struct u32s last;	   /* by page: the time of its last reference, or 0 */
 	struct u8s labels[LEVELS]; /* one above is at least the highest in its block below */
-	uint32_t now, previous_page;
-	uint64_t first_touches;
+	uint32_t now;		   /* the time of the latest reference, as in opt.c */
+	uint32_t previous_page;	   /* the page of that reference */
+	uint64_t first_touches;	   /* of the simulated pages */
 	/* These are by label. */
 	uint64_t unused[OPT_SIZES_MAX + 1]; /* frames that no page has had yet */
-	uint64_t hits[OPT_SIZES_MAX + 1];
-	uint32_t floor[OPT_SIZES_MAX + 1]; /* no block before this has a higher label */
-	unsigned highest_unused;
-	struct u32s ranks;
+	uint64_t hits[OPT_SIZES_MAX + 1];   /* references that hit in just so many sizes */
+	uint32_t floor[OPT_SIZES_MAX + 1];  /* no block before this has a higher label */
+	unsigned highest_unused;	    /* the highest label that has such frames */
+	struct u32s ranks;	/* for renumber(): by block, the new time of its first label */
 	struct u32s sampled_as; /* by page: its number in the sample, or 0 */
 	struct u32s sample;	/* of the chunk */
 };
@@ -49,6 +53,7 @@ ALWAYS_INLINE unsigned labels_above(const uint8_t *block, unsigned label, bool u
 
 #ifdef __SSE2__
 	if (use_vectors) {
+		/* The subtraction stops at 0, so only a higher label leaves any excess. */
 		__m128i excess = _mm_subs_epu8(_mm_loadu_si128((const __m128i *)block),
 					       _mm_set1_epi8((char)label));
 
@@ -69,7 +74,9 @@ ALWAYS_INLINE uint8_t highest_in(const uint8_t *block)
 	return highest;
 }
 
-/* Looks back through the block from block[from], having passed `highest`. Returns the new highest.
+/*
+ * Looks back through the block from block[from], having passed `highest`. Returns the new highest.
+ * The loop at the end says what happens, and the vector code does the same to all labels at once.
  */
 ALWAYS_INLINE unsigned pass_block(uint8_t *block, unsigned from, unsigned highest, bool use_vectors)
 {
@@ -77,15 +84,18 @@ ALWAYS_INLINE unsigned pass_block(uint8_t *block, unsigned from, unsigned highes
 	static const uint8_t masks[2 * BLOCK] = { [BLOCK... 2 * BLOCK - 1] = UINT8_MAX };
 
 	if (use_vectors) {
+		/* Loading at this offset gives 0 up to `from`, and all ones after it. */
 		__m128i later = _mm_loadu_si128((const __m128i *)&masks[BLOCK - 1 - from]);
 		__m128i labels = _mm_loadu_si128((const __m128i *)block);
 		__m128i before = _mm_set1_epi8((char)highest),
 			passed = _mm_andnot_si128(later, labels);
 
+		/* Shifts by 1, 2, 4 and 8 make each byte the highest of itself and all later. */
 		passed = _mm_max_epu8(passed, _mm_srli_si128(passed, 1));
 		passed = _mm_max_epu8(passed, _mm_srli_si128(passed, 2));
 		passed = _mm_max_epu8(passed, _mm_srli_si128(passed, 4));
 		passed = _mm_max_epu8(passed, _mm_srli_si128(passed, 8));
+		/* The cap on each label is the highest passed before it; those after get none. */
 		before = _mm_or_si128(_mm_max_epu8(before, _mm_srli_si128(passed, 1)), later);
 		_mm_storeu_si128((__m128i *)block, _mm_min_epu8(labels, before));
 		return MAX(highest, (uint8_t)_mm_cvtsi128_si32(passed));
@@ -108,9 +118,11 @@ ALWAYS_INLINE uint32_t find_block(struct opt_sizes *opt, uint32_t limit, unsigne
 
 	for (;;) {
 		uint32_t first = limit / BLOCK * BLOCK;
+		/* The mask keeps the entries before `limit`. */
 		unsigned bits = labels_above(opt->labels[level].v + first, label, use_vectors) &
 				((1U << limit % BLOCK) - 1);
 
+		/* Descend by the highest bit, and correct an entry that proves too high. */
 		while (bits) {
 			first += 31 - __builtin_clz(bits);
 			if (level-- == 1)
@@ -121,6 +133,7 @@ ALWAYS_INLINE uint32_t find_block(struct opt_sizes *opt, uint32_t limit, unsigne
 				opt->labels[level + 1].v[first / BLOCK] =
 					highest_in(opt->labels[level].v + first);
 		}
+		/* A shift by 4 for each level turns an entry into the number of its first block. */
 		if ((uint64_t)first << 4 * (level - 1) <= opt->floor[label])
 			return 0;
 		limit = first / BLOCK;
@@ -128,6 +141,7 @@ ALWAYS_INLINE uint32_t find_block(struct opt_sizes *opt, uint32_t limit, unsigne
 	}
 }
 
+/* Returns the number of sizes in which a page that was last used at `time` hits. */
 ALWAYS_INLINE unsigned take_frames(struct opt_sizes *opt, uint32_t time, bool use_vectors)
 {
 	uint8_t *labels = opt->labels[0].v;
@@ -155,7 +169,8 @@ ALWAYS_INLINE unsigned take_frames(struct opt_sizes *opt, uint32_t time, bool us
 	return label;
 }
 
-static void announce_block(struct opt_sizes *opt, uint32_t block)
+/* Raises the entries above a block that has been filled. */
+static void mark_block(struct opt_sizes *opt, uint32_t block)
 {
 	uint8_t highest = highest_in(opt->labels[0].v + (size_t)block * BLOCK);
 
@@ -164,7 +179,9 @@ static void announce_block(struct opt_sizes *opt, uint32_t block)
 		opt->labels[level].v[block] = highest;
 }
 
-/* Only the order of times relative to the labels matters, so those close up from the second block.
+/*
+ * Makes room for more times. Only the order of a page's time among the labels above 0 matters, so
+ * those move together, starting at the second block.
  */
 static int renumber(struct opt_sizes *opt, size_t room)
 {
@@ -177,6 +194,7 @@ static int renumber(struct opt_sizes *opt, size_t room)
 		opt->ranks.v[block] = kept;
 		kept += __builtin_popcount(labels_above(labels->v + block * BLOCK, 0, true));
 	}
+	/* The mask keeps the labels of the block up to and including the page's time. */
 	vec_for_each(time, &opt->last)
 		if (*time)
 			*time = opt->ranks.v[*time / BLOCK] - 1 +
@@ -191,7 +209,7 @@ static int renumber(struct opt_sizes *opt, size_t room)
 		TRY(vec_extend(&opt->labels[level], (span / BLOCK + 2) * BLOCK));
 	}
 	for (uint32_t block = 0; block < kept / BLOCK; block++)
-		announce_block(opt, block);
+		mark_block(opt, block);
 	memset(opt->floor, 0, sizeof(opt->floor));
 	/* The page referenced last needs a time of its own, as in opt.c. */
 	opt->now = kept;
@@ -224,7 +242,7 @@ ALWAYS_INLINE void touch_all(struct opt_sizes *opt, const struct u32s *pages, bo
 		opt->labels[0].v[now] = label;
 		last[ids[i]] = ++now;
 		if (now % BLOCK == 0)
-			announce_block(opt, now / BLOCK - 1);
+			mark_block(opt, now / BLOCK - 1);
 	}
 	opt->now = now;
 }

@@ -198,14 +198,15 @@ static int choose_windows(const struct plan *plan, const struct provenance *trac
 }
 
 /* From the least that the trace supports to where only first touches fault. */
-static int choose_sizes(const struct plan *plan, const struct simulation *survey,
+static int choose_sizes(const struct plan *plan, const struct simulation *first_pass,
 			struct settings *settings)
 {
-	uint64_t one_in = survey->trace.header.sample, high = MAX(survey->peak_pages / one_in, 1);
+	uint64_t one_in = first_pass->trace.header.sample,
+		 high = MAX(first_pass->peak_pages / one_in, 1);
 	uint64_t least =
-		(MAX(reliable_from(&survey->trace), plan->least_size) + one_in - 1) / one_in;
+		(MAX(reliable_from(&first_pass->trace), plan->least_size) + one_in - 1) / one_in;
 	uint64_t low = MIN(least, MAX(high / 2, 1));
-	unsigned doublings = 64 - __builtin_clzll(high / low);
+	unsigned doublings = 64 - __builtin_clzll(high / low); /* the bits in the ratio */
 	unsigned per_doubling = 1;
 	struct setting setting = plan->common;
 	struct u64s sizes = { 0 };
@@ -214,9 +215,9 @@ static int choose_sizes(const struct plan *plan, const struct simulation *survey
 	while (2 * per_doubling * doublings <= (plan->rows ? plan->rows : USUAL_ROWS))
 		per_doubling *= 2;
 	if (plan->sizes)
-		error = size_ladder(1, high, UINT32_MAX, &sizes);
+		error = list_round_sizes(1, high, UINT32_MAX, &sizes);
 	else
-		error = size_ladder(low, high, per_doubling, &sizes);
+		error = list_round_sizes(low, high, per_doubling, &sizes);
 	for (size_t i = 0; !error && i < sizes.n; i++) {
 		setting.size = sizes.v[i] * one_in;
 		error = vec_push(settings, setting);
@@ -226,17 +227,17 @@ static int choose_sizes(const struct plan *plan, const struct simulation *survey
 }
 
 static int add_policy(const struct plan *plan, const struct policy *policy,
-		      const struct simulation *survey, struct simulation *simulation)
+		      const struct simulation *first_pass, struct simulation *simulation)
 {
 	struct settings settings = { 0 };
 	int error;
 
 	if (!is_chosen_later(list_for(plan, policy)))
-		error = parse_list(plan, policy, survey->trace.header.page_size, &settings);
+		error = parse_list(plan, policy, first_pass->trace.header.page_size, &settings);
 	else if (policy->has_window)
-		error = choose_windows(plan, &survey->trace, &settings);
+		error = choose_windows(plan, &first_pass->trace, &settings);
 	else
-		error = choose_sizes(plan, survey, &settings);
+		error = choose_sizes(plan, first_pass, &settings);
 	for (size_t i = 0; !error && i < settings.n; i++) {
 		settings.v[i].fault_time = (double)plan->fault_time.length;
 		error = simulation_add(simulation, policy, settings.v[i]);
@@ -245,11 +246,11 @@ static int add_policy(const struct plan *plan, const struct policy *policy,
 	return error;
 }
 
-static int add_policies(const struct plan *plan, const struct simulation *survey,
+static int add_policies(const struct plan *plan, const struct simulation *first_pass,
 			struct simulation *simulation)
 {
 	vec_for_each(policy, &plan->policies)
-		TRY(add_policy(plan, *policy, survey, simulation));
+		TRY(add_policy(plan, *policy, first_pass, simulation));
 	return 0;
 }
 
@@ -264,15 +265,15 @@ static int run_once(const struct plan *plan, struct source *source, struct simul
 	return sizes_after ? add_policies(plan, simulation, simulation) : 0;
 }
 
-static int run_after_survey(const struct plan *plan, struct rewindable *trace,
-			    struct simulation *simulation)
+static int run_in_two_passes(const struct plan *plan, struct rewindable *trace,
+			     struct simulation *simulation)
 {
-	struct simulation survey = { .threads = 1 };
-	int error = simulation_run_trace(&survey, trace);
+	struct simulation first_pass = { .threads = 1 };
+	int error = simulation_run_trace(&first_pass, trace);
 
 	if (!error)
-		error = add_policies(plan, &survey, simulation);
-	simulation_free(&survey);
+		error = add_policies(plan, &first_pass, simulation);
+	simulation_free(&first_pass);
 	return error < 0 ? error : simulation_run_trace(simulation, trace);
 }
 
@@ -290,7 +291,7 @@ int plan_run(const struct plan *plan, struct rewindable *trace, struct simulatio
 		only_lru &= *policy == &policy_lru;
 	}
 	if (chooses && !only_lru)
-		return run_after_survey(plan, trace, simulation);
+		return run_in_two_passes(plan, trace, simulation);
 	TRY(trace->copy.path || trace->ignores_sample
 		    ? rewindable_open(trace, &source)
 		    : trace_open(trace->path, &trace->options, &source));
@@ -309,7 +310,7 @@ int plan_repeat(const struct simulation *model, struct source *source,
 	return simulation_run(simulation, source);
 }
 
-double fault_rate(const struct simulation *simulation, size_t row)
+double faults_per_reference(const struct simulation *simulation, size_t row)
 {
 	return ratio((double)simulation->results.v[row].outcome.faults,
 		     (double)simulation_references(simulation));
@@ -317,5 +318,6 @@ double fault_rate(const struct simulation *simulation, size_t row)
 
 double rate_error(const struct simulation *truth, const struct simulation *other, size_t row)
 {
-	return ratio(fault_rate(other, row) - fault_rate(truth, row), fault_rate(truth, row));
+	return ratio(faults_per_reference(other, row) - faults_per_reference(truth, row),
+		     faults_per_reference(truth, row));
 }

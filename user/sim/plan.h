@@ -10,14 +10,13 @@ struct settings {
 
 struct plan {
 	VEC(const struct policy *) policies;
-	/* Comma-separated lists; NULL to choose a useful range. Without windows, sizes serve as
-	 * both. */
+	/* Lists with commas; NULL for a useful range. Without windows, sizes serve as both. */
 	const char *sizes, *windows;
-	struct setting common;
+	struct setting common; /* what all results share */
 	struct trace_length warmup;
 	struct trace_length fault_time; /* in place of the common one */
 	unsigned threads;
-	uint64_t least_size;	    /* of a chosen range */
+	uint64_t least_size;	    /* of a chosen range, in pages */
 	bool windows_in_references; /* when chosen, even for a recording */
 	unsigned rows;		    /* roughly, in a chosen range; 0 for the usual */
 };
@@ -32,7 +31,8 @@ int plan_run(const struct plan *plan, struct rewindable *trace, struct simulatio
 int plan_repeat(const struct simulation *model, struct source *source,
 		struct simulation *simulation);
 
-double fault_rate(const struct simulation *simulation, size_t row);
+/* First touches are included. */
+double faults_per_reference(const struct simulation *simulation, size_t row);
 /* The relative error of `other`'s fault rate in a row that both have. */
 double rate_error(const struct simulation *truth, const struct simulation *other, size_t row);
 

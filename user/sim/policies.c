@@ -2,10 +2,9 @@
 
 #include <strings.h>
 
-const struct policy *const policies[] = {
-	&policy_lru,   &policy_opt, &policy_fifo, &policy_clock, &policy_clock0, &policy_segq,
-	&policy_linux, &policy_ws,  &policy_sws,  &policy_pff,	 NULL,
-};
+#define POLICY_ADDRESS(name) &policy_##name,
+
+const struct policy *const policies[] = { FOR_EACH_POLICY(POLICY_ADDRESS) NULL };
 
 int policy_find(const char *name, const struct policy **policy)
 {

@@ -17,7 +17,7 @@ struct segq {
 	struct u8s states; /* by page */
 	struct queue fifo; /* with some pages that have been freed */
 	struct list lru;
-	uint64_t fifo_count, lru_count;
+	uint64_t fifo_count, lru_count; /* the pages in each segment */
 };
 
 static void evict(struct segq *segq)
@@ -50,7 +50,7 @@ static int move_to_front(struct segq *segq, uint32_t page, uint64_t fifo_size)
 	do
 		page = queue_pop(&segq->fifo);
 	while (!states[page]);
-	states[page] ^= IN_FIFO | IN_LRU;
+	states[page] = (states[page] & DIRTY) | IN_LRU;
 	list_add_newest(&segq->lru, page);
 	if (++segq->lru_count > segq->instance.setting.size - fifo_size)
 		evict(segq);
@@ -74,7 +74,7 @@ static int run(struct instance *instance, const struct chunk *chunk)
 	return 0;
 }
 
-static int drop(struct instance *instance, const struct chunk *chunk)
+static int remove_freed(struct instance *instance, const struct chunk *chunk)
 {
 	struct segq *segq = (struct segq *)instance;
 
@@ -103,6 +103,6 @@ const struct policy policy_segq = {
 	.sensitivity = NEEDS_CHANGES,
 	.state_size = sizeof(struct segq),
 	.run = run,
-	.drop = drop,
+	.remove_freed = remove_freed,
 	.release = release,
 };

@@ -28,13 +28,13 @@ uint64_t simulation_observed_ns(const struct simulation *simulation)
 
 bool simulation_knows_evictions(const struct simulation *simulation, const struct policy *policy)
 {
-	return !policy->evicts_in_hindsight || !simulation->freed;
+	return !policy->counts_evictions_late || !simulation->freed;
 }
 
 bool simulation_knows_writebacks(const struct simulation *simulation, const struct policy *policy)
 {
 	return simulation->trace.header.has_writes &&
-	       (!policy->evicts_in_hindsight || !simulation->warmup.length);
+	       (!policy->counts_evictions_late || !simulation->warmup.length);
 }
 
 static struct outcome scale_outcome(const struct simulation *simulation, struct outcome outcome)
@@ -112,7 +112,7 @@ static double mean_pages_of(const struct simulation *simulation, const void *row
 	return outcome_of(simulation, row).mean_pages;
 }
 
-static void judge(const struct simulation *simulation, struct result *result)
+static void complete_result(const struct simulation *simulation, struct result *result)
 {
 	const struct setting *setting = &result->setting;
 	struct row row = { result, result - simulation->results.v };
@@ -136,7 +136,7 @@ int simulation_add(struct simulation *simulation, const struct policy *policy,
 	TRY(vec_push(&simulation->results,
 		     (struct result){ .policy = policy, .setting = setting }));
 	if (simulation->curve)
-		judge(simulation, &simulation->results.v[simulation->results.n - 1]);
+		complete_result(simulation, &simulation->results.v[simulation->results.n - 1]);
 	return 0;
 }
 
@@ -211,8 +211,8 @@ static int run_one(void *context, size_t item)
 	const struct simulation *simulation = context;
 	const struct runner *runner = &simulation->runners.v[item];
 
-	if (simulation->running->freed.n && runner->policy->drop)
-		TRY(runner->policy->drop(runner->instance, simulation->running));
+	if (simulation->running->freed.n && runner->policy->remove_freed)
+		TRY(runner->policy->remove_freed(runner->instance, simulation->running));
 	return simulation->running->ids.n
 		       ? runner->policy->run(runner->instance, simulation->running)
 		       : 0;
@@ -233,7 +233,7 @@ static int dispatch(struct simulation *simulation)
 	else
 		TRY(thread_pool_wait(&simulation->pool));
 	(*chunk)->freed.n = 0;
-	(*chunk)->ids.n = (*chunk)->writes.n = (*chunk)->ticks.n = (*chunk)->times.n = 0;
+	(*chunk)->ids.n = (*chunk)->writes.n = (*chunk)->ticks.n = (*chunk)->times_ns.n = 0;
 	return 0;
 }
 
@@ -249,12 +249,14 @@ static int fill(struct simulation *simulation, struct chunk *chunk,
 	for (size_t i = 0; simulation->needs_ticks && i < count; i++)
 		TRY(vec_push(&chunk->ticks, batch_tick(batch, from + i)));
 	for (size_t i = 0; simulation->needs_times && i < count; i++)
-		TRY(vec_push(&chunk->times, batch->time_ns));
+		TRY(vec_push(&chunk->times_ns, batch->time_ns));
 	return 0;
 }
 
-/* The number of a freed page stays in the map under a key that no recording has, so it is not
- * reused. */
+/*
+ * A new page's number is the size of the map, so a freed page must keep an entry. It moves to the
+ * key ~number, whose high bits are all set, as those of no recorded page are.
+ */
 static int free_pages(struct simulation *simulation, const struct pagetrail_batch *batch)
 {
 	bool starts_chunk = true;
@@ -459,7 +461,7 @@ int simulation_run(struct simulation *simulation, struct source *source)
 	for (size_t i = 0; simulation->parts && i < SAMPLE_PARTS; i++)
 		TRY(finish(&simulation->parts[i]));
 	vec_for_each(result, &simulation->results)
-		judge(simulation, result);
+		complete_result(simulation, result);
 	return 0;
 }
 
@@ -491,7 +493,7 @@ void simulation_free(struct simulation *simulation)
 		free(simulation->chunks[i].ids.v);
 		free(simulation->chunks[i].writes.v);
 		free(simulation->chunks[i].ticks.v);
-		free(simulation->chunks[i].times.v);
+		free(simulation->chunks[i].times_ns.v);
 	}
 	free(simulation->batch_ids.v);
 	free(simulation->runners.v);
@@ -500,14 +502,14 @@ void simulation_free(struct simulation *simulation)
 	*simulation = (struct simulation){ 0 };
 }
 
-int size_ladder(uint64_t low, uint64_t high, unsigned per_doubling, struct u64s *sizes)
+int list_round_sizes(uint64_t low, uint64_t high, unsigned per_doubling, struct u64s *sizes)
 {
 	uint64_t size = MAX(MIN(low, high), 1);
 
 	sizes->n = 0;
 	while (size < high) {
-		uint64_t step =
-			MAX((UINT64_C(1) << (63 - __builtin_clzll(size))) / per_doubling, 1);
+		uint64_t power_of_two_below = UINT64_C(1) << (63 - __builtin_clzll(size));
+		uint64_t step = MAX(power_of_two_below / per_doubling, 1);
 
 		TRY(vec_push(sizes, size));
 		size = (size / step + 1) * step;

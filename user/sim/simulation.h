@@ -16,14 +16,16 @@ struct result {
 	const struct policy *policy;
 	struct setting setting;
 	struct outcome outcome;
-	double faults_margin, refaults_margin, mean_pages_margin; /* 0 unless it is from a sample */
+	/* These are in the units of their figures, and 0 unless the trace is a sample. */
+	double faults_margin, refaults_margin, mean_pages_margin;
 	struct verdict verdict;
 };
 
+/* A policy that is being simulated. */
 struct runner {
 	const struct policy *policy;
 	struct instance *instance;
-	size_t result;
+	size_t result;	     /* the index of the result that it fills in */
 	struct outcome warm; /* when the warm-up ended */
 };
 
@@ -32,8 +34,10 @@ struct simulation {
 	unsigned threads; /* 0: one for each CPU */
 	bool wants_curve; /* keep the whole LRU curve, for simulation_add() after the run too */
 	struct trace_length warmup; /* it is simulated, but left out of the results */
-	/* Above 0: OPT's sizes ascend, and share a pass that counts only faults, of one page in
-	 * this many. */
+	/*
+	 * If this is above 0, OPT's sizes must ascend. They then share one pass, which counts only
+	 * faults, and simulates one page in this many.
+	 */
 	uint32_t opt_one_in;
 	/* Optional: sees each batch too, with its pages numbered as in a chunk. */
 	int (*observe)(void *context, const struct pagetrail_batch *batch, const uint32_t *ids);
@@ -48,16 +52,17 @@ struct simulation {
 
 	VEC(struct runner) runners;
 	struct thread_pool pool;
-	struct map ids;
+	struct map ids;	       /* from a page's key to its number in the chunks */
 	struct u32s batch_ids; /* for the observer */
-	struct chunk chunks[2], *running, *filling;
+	struct chunk chunks[2];
+	struct chunk *running, *filling; /* the pool simulates one while the other is read */
 	bool needs_ticks, needs_times;
 	uint64_t scale; /* the pages that each simulated page stands for */
 	uint64_t freed; /* pages so far */
 	bool is_warming;
-	struct trace_totals warm_totals;
-	uint64_t warm_pages; /* distinct, and not scaled */
-	struct u64s part_pages, part_freed;
+	struct trace_totals warm_totals;    /* when the warm-up ended */
+	uint64_t warm_pages;		    /* distinct, and not scaled */
+	struct u64s part_pages, part_freed; /* in a part: its keys from the current batch */
 };
 
 int simulation_add(struct simulation *simulation, const struct policy *policy,
@@ -66,8 +71,7 @@ int simulation_run(struct simulation *simulation, struct source *source);
 int simulation_run_trace(struct simulation *simulation, struct rewindable *trace);
 void simulation_free(struct simulation *simulation);
 
-/* These are for a finished simulation, and scaled as its results are. They leave out the warm-up.
- */
+/* These are for a finished simulation. Like its results, they are scaled and omit the warm-up. */
 uint64_t simulation_references(const struct simulation *simulation);
 uint64_t simulation_first_touches(const struct simulation *simulation);
 /* The time that rates are over; 0 if the trace has none. */
@@ -86,6 +90,6 @@ double simulation_margin(const struct simulation *simulation,
 			 const void *context);
 
 /* Fills `sizes` with round numbers, `per_doubling` to each factor of two, from `low` to `high`. */
-int size_ladder(uint64_t low, uint64_t high, unsigned per_doubling, struct u64s *sizes);
+int list_round_sizes(uint64_t low, uint64_t high, unsigned per_doubling, struct u64s *sizes);
 
 #endif

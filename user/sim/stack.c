@@ -3,6 +3,7 @@
 #include "base/cpu.h"
 #include "sim/policy.h"
 
+/* The line has room for LINE_SLACK positions a page, and for at least LINE_MIN. */
 #define LINE_MIN 16384
 #define LINE_SLACK 4
 
@@ -13,12 +14,13 @@
 static const uint32_t masks[2 * STACK_FANOUT] = { [0 ... STACK_FANOUT - 1] = UINT32_MAX };
 
 /* Closes up the holes, and leaves room for at least `count` more positions. */
-static int squeeze(struct lru_stack *stack, size_t count)
+static int compact(struct lru_stack *stack, size_t count)
 {
 	size_t words, nodes = 0;
 	uint32_t kept = FIRST_POSITION;
 
 	for (uint32_t word = FIRST_POSITION / 64; (uint64_t)word * 64 < stack->next; word++) {
+		/* Each turn takes the lowest bit, which live & (live - 1) then clears. */
 		for (uint64_t live = ~stack->holes.v[word]; live; live &= live - 1) {
 			uint32_t at = word * 64 + __builtin_ctzll(live);
 
@@ -52,6 +54,7 @@ ALWAYS_INLINE uint32_t update_tree(const struct lru_stack *stack, uint32_t word,
 		const uint32_t *restrict mask = &masks[STACK_FANOUT - word % STACK_FANOUT];
 
 		holes += node[word % STACK_FANOUT];
+		/* A loop over the whole node with a mask compiles to a few vector instructions. */
 		for (unsigned i = 0; added && i < STACK_FANOUT; i++)
 			node[i] += mask[i] & added;
 	}
@@ -60,6 +63,7 @@ ALWAYS_INLINE uint32_t update_tree(const struct lru_stack *stack, uint32_t word,
 
 ALWAYS_INLINE uint32_t holes_after(const struct lru_stack *stack, uint32_t at, bool add_hole)
 {
+	/* The shift drops the positions before `at`. */
 	uint32_t holes = __builtin_popcountll(stack->holes.v[at / 64] >> at % 64);
 
 	if (add_hole)
@@ -83,6 +87,12 @@ ALWAYS_INLINE void touch_word(struct lru_stack *stack, const uint32_t *ids, size
 
 		stack->position.v[ids[i]] = next;
 		if (at >= near_start) {
+			/*
+			 * Which word has `at` is hard to predict, so a mask chooses instead of a
+			 * branch: in_older is all ones or 0. -bit has `bit` and all higher bits, so
+			 * it selects the holes from `at` on. In the newer word, all holes count if
+			 * `at` is in the older one.
+			 */
 			uint64_t bit = UINT64_C(1) << at % 64,
 				 in_older = 0 - (uint64_t)(at / 64 != word);
 
@@ -98,6 +108,7 @@ ALWAYS_INLINE void touch_word(struct lru_stack *stack, const uint32_t *ids, size
 		depths[i] = at ? next - at - pending - holes_after(stack, at, true) : 0;
 		stack->depth += !at;
 	}
+	/* The bits that differ from the stored words are the new holes. */
 	update_tree(stack, word - 1, __builtin_popcountll(older ^ stack->holes.v[word - 1]));
 	update_tree(stack, word, __builtin_popcountll(newer ^ stack->holes.v[word]));
 	stack->holes.v[word - 1] = older;
@@ -130,7 +141,7 @@ int stack_touch(struct lru_stack *stack, const uint32_t *ids, size_t count, uint
 	if (highest_id >= stack->position.n)
 		TRY(vec_extend(&stack->position, highest_id + 1));
 	if (stack->next + count >= stack->holes.n * 64) {
-		TRY(squeeze(stack, count));
+		TRY(compact(stack, count));
 		stack->use_vectors = use_vector_code();
 	}
 	memcpy(stack->page.v + stack->next, ids, count * sizeof(*ids));
@@ -162,7 +173,7 @@ uint32_t stack_page_at(const struct lru_stack *stack, uint32_t depth)
 	/* Descend into the first child that has fewer than `depth` pages after it. */
 	for (unsigned level = stack->levels; level--;) {
 		const uint32_t *node = stack->nodes.v[stack->level_start[level] + index].holes;
-		uint64_t width = UINT64_C(64) << 4 * level;
+		uint64_t width = UINT64_C(64) << 4 * level; /* of a child: 64 times 16^level */
 		unsigned child = 0;
 
 		for (unsigned step = STACK_FANOUT / 2; step; step /= 2)
@@ -174,8 +185,10 @@ uint32_t stack_page_at(const struct lru_stack *stack, uint32_t depth)
 		index = index * STACK_FANOUT + child;
 	}
 	end = (index + 1) * 64;
+	/* The mask drops the positions of this word that no reference has taken yet. */
 	live = ~stack->holes.v[index] & (UINT64_MAX >> subtract_or_zero(end, stack->next));
 	depth -= subtract_or_zero(stack->next, end) - holes;
+	/* Clear the lowest bit until `depth` are left. The lowest of those is the page. */
 	for (unsigned below = __builtin_popcountll(live) - depth; below; below--)
 		live &= live - 1;
 	return stack->page.v[index * 64 + __builtin_ctzll(live)];

@@ -20,14 +20,15 @@ struct stack_node {
 
 /* A zeroed stack is empty. Pages are numbered from 1, and depths too. */
 struct lru_stack {
-	struct u32s position; /* by page; 0 before its first reference */
-	struct u32s page;     /* by position */
-	struct u64s holes;
-	VEC(struct stack_node) nodes;
-	size_t level_start[STACK_LEVELS_MAX];
+	struct u32s position;		      /* by page; 0 before its first reference */
+	struct u32s page;		      /* by position */
+	struct u64s holes;		      /* a bit for each position */
+	VEC(struct stack_node) nodes;	      /* the tree, from its lowest level up */
+	size_t level_start[STACK_LEVELS_MAX]; /* indexes in `nodes` */
 	unsigned levels;
 	bool use_vectors;
-	uint32_t next, depth;
+	uint32_t next;	/* the position that the next reference takes */
+	uint32_t depth; /* the pages in the stack */
 };
 
 /* References each page in turn, and stores its depth, or 0 for a first reference. */

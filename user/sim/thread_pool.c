@@ -29,7 +29,7 @@ static void do_items(struct thread_pool *pool)
 	}
 }
 
-static void *serve(void *argument)
+static void *run_worker(void *argument)
 {
 	struct thread_pool *pool = argument;
 
@@ -49,7 +49,7 @@ void thread_pool_start(struct thread_pool *pool, unsigned threads)
 	if (vec_reserve(&pool->threads, threads) < 0)
 		return;
 	while (pool->threads.n < threads &&
-	       !pthread_create(&pool->threads.v[pool->threads.n], NULL, serve, pool))
+	       !pthread_create(&pool->threads.v[pool->threads.n], NULL, run_worker, pool))
 		pool->threads.n++;
 }
 

@@ -6,17 +6,21 @@
 
 #include <pthread.h>
 
-/* Set `work` and `context` in a zeroed structure. Without thread_pool_start(), thread_pool_wait()
- * does all the work. */
+/*
+ * Set `work` and `context` in a zeroed structure. Without thread_pool_start(), thread_pool_wait()
+ * does all the work.
+ */
 struct thread_pool {
 	int (*work)(void *context, size_t item);
 	void *context;
 	VEC(pthread_t) threads;
-	pthread_mutex_t lock;
+	pthread_mutex_t lock; /* guards all that follows */
 	pthread_cond_t posted, done;
-	size_t items, taken, finished;
+	size_t items; /* in the current job */
+	size_t taken; /* of those, the ones that a thread has begun */
+	size_t finished;
 	bool is_stopping;
-	int error;
+	int error; /* the first, with its message */
 	char message[ERROR_MAX];
 };
 

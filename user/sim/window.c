@@ -15,6 +15,7 @@ enum kind {
 	PFF
 };
 
+/* Times are in the window's unit: references or nanoseconds. */
 struct page {
 	uint64_t since; /* when it was loaded */
 	uint64_t last;	/* its last time; for pff, the faults up to its last reference */
@@ -24,20 +25,22 @@ struct page {
 struct window {
 	struct instance instance;
 	VEC(struct page) pages;
-	struct list order;
-	uint64_t resident, last_fault;
-	double area, resident_at_faults;
+	struct list order;	   /* the resident pages, by their last reference */
+	uint64_t resident;	   /* pages */
+	uint64_t last_fault;	   /* its time */
+	double page_time;	   /* the time in memory, summed over the pages that have left */
+	double resident_at_faults; /* pages, summed over the faults */
 	bool was_warmed;
 	uint64_t from; /* when the warm-up ended */
 };
 
-static void take_out(struct window *window, uint32_t id, uint64_t time)
+static void remove_page(struct window *window, uint32_t id, uint64_t time)
 {
 	struct page *page = &window->pages.v[id];
 
 	list_remove(&window->order, id);
 	window->resident--;
-	window->area += (double)(time - page->since);
+	window->page_time += (double)(time - page->since);
 	page->resident = page->dirty = false;
 }
 
@@ -45,7 +48,7 @@ static void evict(struct window *window, uint32_t id, uint64_t time)
 {
 	window->instance.outcome.evictions++;
 	window->instance.outcome.writebacks += window->pages.v[id].dirty;
-	take_out(window, id, time);
+	remove_page(window, id, time);
 }
 
 /* The time at which a page leaves, unless that very time brings a reference to it. */
@@ -74,7 +77,7 @@ static void shrink_at_fault(struct window *window, uint64_t time)
 ALWAYS_INLINE int run(struct instance *instance, const struct chunk *chunk, enum kind kind)
 {
 	struct window *window = (struct window *)instance;
-	const uint64_t *times = instance->setting.in_ns ? chunk->times.v : chunk->ticks.v;
+	const uint64_t *times = instance->setting.in_ns ? chunk->times_ns.v : chunk->ticks.v;
 
 	TRY(vec_extend(&window->pages, chunk->pages + 1));
 	TRY(vec_extend(&window->order, chunk->pages + 1));
@@ -101,7 +104,7 @@ ALWAYS_INLINE int run(struct instance *instance, const struct chunk *chunk, enum
 	return 0;
 }
 
-ALWAYS_INLINE int drop(struct instance *instance, const struct chunk *chunk, enum kind kind)
+ALWAYS_INLINE int remove_freed(struct instance *instance, const struct chunk *chunk, enum kind kind)
 {
 	struct window *window = (struct window *)instance;
 	uint64_t time = instance->setting.in_ns ? chunk->freed_ns : chunk->freed_tick;
@@ -110,7 +113,7 @@ ALWAYS_INLINE int drop(struct instance *instance, const struct chunk *chunk, enu
 		expire_before(window, kind, time);
 	vec_for_each(id, &chunk->freed)
 		if (window->pages.v[*id].resident)
-			take_out(window, *id, time);
+			remove_page(window, *id, time);
 	return 0;
 }
 
@@ -123,7 +126,7 @@ ALWAYS_INLINE void end_warmup(struct instance *instance, uint64_t tick, uint64_t
 	window->from = instance->setting.in_ns ? time_ns : tick + 1;
 	if (kind != PFF && window->order.n)
 		expire_before(window, kind, (instance->setting.in_ns ? time_ns : tick) + 1);
-	window->area = window->resident_at_faults = 0;
+	window->page_time = window->resident_at_faults = 0;
 	vec_for_each(page, &window->pages)
 		page->since = window->from;
 }
@@ -143,10 +146,10 @@ ALWAYS_INLINE int finish(struct instance *instance, const struct trace_totals *t
 		expire_before(window, kind, end);
 	vec_for_each(page, &window->pages)
 		if (page->resident)
-			window->area += (double)(end - page->since);
-	instance->outcome.mean_pages = ratio(window->area, (double)length);
+			window->page_time += (double)(end - page->since);
+	instance->outcome.mean_pages = ratio(window->page_time, (double)length);
 	instance->outcome.space_time =
-		(window->area + instance->setting.fault_time * window->resident_at_faults) /
+		(window->page_time + instance->setting.fault_time * window->resident_at_faults) /
 		(in_ns ? 1e9 : 1);
 	return 0;
 }
@@ -159,35 +162,36 @@ static void release(struct instance *instance)
 	free(window->order.v);
 }
 
-#define WINDOW_POLICY(policy_name, kind)                                                    \
-	static int run_##policy_name(struct instance *instance, const struct chunk *chunk)  \
-	{                                                                                   \
-		return run(instance, chunk, kind);                                          \
-	}                                                                                   \
-	static int drop_##policy_name(struct instance *instance, const struct chunk *chunk) \
-	{                                                                                   \
-		return drop(instance, chunk, kind);                                         \
-	}                                                                                   \
-	static void end_warmup_##policy_name(struct instance *instance, uint64_t tick,      \
-					     uint64_t time_ns)                              \
-	{                                                                                   \
-		end_warmup(instance, tick, time_ns, kind);                                  \
-	}                                                                                   \
-	static int finish_##policy_name(struct instance *instance,                          \
-					const struct trace_totals *totals)                  \
-	{                                                                                   \
-		return finish(instance, totals, kind);                                      \
-	}                                                                                   \
-	const struct policy policy_##policy_name = {                                        \
-		.name = #policy_name,                                                       \
-		.sensitivity = NEEDS_EVERYTHING,                                            \
-		.has_window = true,                                                         \
-		.state_size = sizeof(struct window),                                        \
-		.run = run_##policy_name,                                                   \
-		.drop = drop_##policy_name,                                                 \
-		.end_warmup = end_warmup_##policy_name,                                     \
-		.finish = finish_##policy_name,                                             \
-		.release = release,                                                         \
+#define WINDOW_POLICY(policy_name, kind)                                                   \
+	static int run_##policy_name(struct instance *instance, const struct chunk *chunk) \
+	{                                                                                  \
+		return run(instance, chunk, kind);                                         \
+	}                                                                                  \
+	static int remove_freed_##policy_name(struct instance *instance,                   \
+					      const struct chunk *chunk)                   \
+	{                                                                                  \
+		return remove_freed(instance, chunk, kind);                                \
+	}                                                                                  \
+	static void end_warmup_##policy_name(struct instance *instance, uint64_t tick,     \
+					     uint64_t time_ns)                             \
+	{                                                                                  \
+		end_warmup(instance, tick, time_ns, kind);                                 \
+	}                                                                                  \
+	static int finish_##policy_name(struct instance *instance,                         \
+					const struct trace_totals *totals)                 \
+	{                                                                                  \
+		return finish(instance, totals, kind);                                     \
+	}                                                                                  \
+	const struct policy policy_##policy_name = {                                       \
+		.name = #policy_name,                                                      \
+		.sensitivity = NEEDS_EVERYTHING,                                           \
+		.has_window = true,                                                        \
+		.state_size = sizeof(struct window),                                       \
+		.run = run_##policy_name,                                                  \
+		.remove_freed = remove_freed_##policy_name,                                \
+		.end_warmup = end_warmup_##policy_name,                                    \
+		.finish = finish_##policy_name,                                            \
+		.release = release,                                                        \
 	}
 
 WINDOW_POLICY(ws, WS);

@@ -19,12 +19,11 @@ enum {
 	STATE_FILE = 1,
 	STATE_AWAY = 2, /* it is not resident */
 	STATE_FLAGS = STATE_FILE | STATE_AWAY,
-	STATE_SET = 4,
+	STATE_SET = 4, /* always, since a map takes 0 for no entry */
 	STATE_SHIFT = 3,
 };
 
-/* What would have happened at one age. Arrays of two have anonymous and shared memory, then files.
- */
+/* What would happen at one age. Arrays of two have anonymous and shared memory, then files. */
 struct idle_totals {
 	uint64_t judged_ns;	      /* the sums are over this time */
 	double idle_page_ns[2];	      /* resident pages of that age, times how long */
@@ -35,9 +34,9 @@ struct idle_totals {
 };
 
 struct cohort {
-	uint64_t time_ns;
+	uint64_t time_ns; /* when its snapshot ended */
 	uint32_t rank;
-	uint32_t pages[STATE_FLAGS + 1];
+	uint32_t pages[STATE_FLAGS + 1]; /* by their flags */
 };
 
 /* Set the first two members of a zeroed structure. */

@@ -13,8 +13,8 @@
 /* Set the ages of `cohorts` in a zeroed structure. */
 struct idle {
 	struct cohorts cohorts;
-	struct map
-		private_states; /* by key; none for a resident page that is as old as the trace */
+	/* By key. A resident page that is as old as the trace has no entry. */
+	struct map private_states;
 	struct u64s group_states;
 	bool is_sample;
 	uint64_t was_resident; /* pages, in the previous snapshot of a trace without extents */

@@ -1,6 +1,6 @@
-/* The pictures of a report in a terminal. */
-#ifndef REPORT_TERMINAL_ART_H
-#define REPORT_TERMINAL_ART_H
+/* The charts of a report in a terminal. */
+#ifndef REPORT_TERMINAL_CHARTS_H
+#define REPORT_TERMINAL_CHARTS_H
 
 #include "report/screen.h"
 

@@ -1,4 +1,4 @@
-#include "report/terminal_art.h"
+#include "report/terminal_charts.h"
 
 #include "report/heatmap.h"
 
@@ -105,7 +105,7 @@ static size_t choose_bands(const struct screen *screen, const json_t *bands,
 	for (size_t i = 0; i < json_array_size(bands); i++) {
 		const json_t *band = json_array_get(bands, i);
 		uint64_t weight =
-			is_landmark(text_in(band, "name")) && count_in(band, "space") == space
+			is_always_shown(text_in(band, "name")) && count_in(band, "space") == space
 				? UINT64_MAX
 				: count_in(band, "pages");
 		size_t least = 0;
