@@ -5,7 +5,7 @@ set -euo pipefail
 
 declare -A groups=(
 	[build]="gcc libc6-dev make clang bpftool libbpf-dev libelf-dev libzstd-dev zlib1g-dev
-		libbz2-dev liblzma-dev libjansson-dev libncurses-dev"
+		libbz2-dev liblzma-dev libjansson-dev libncurses-dev scdoc"
 	[demo]="sqlite3"
 	[test]="libcmocka-dev python3 python3-selenium chromium chromium-driver zstd xz-utils bzip2
 		redis-server redis-tools nginx-light valgrind util-linux pkg-config tmux"

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 
 from support import BUILD, GOLDEN, ROOT, Case
@@ -26,7 +27,18 @@ class Installing(Case):
         self.assertRegex(
             subprocess.check_output([prefix / "bin/pagetrail", "--version"], text=True), r"^pagetrail \d"
         )
-        self.assertIn("rotate\\-time", (prefix / "share/man/man1/pagetrail.1").read_text())
+        commands = re.findall(r"^  (\w+) ", self.text("--help"), re.M)
+        for command in [[name] for name in commands if name != "model"] + [
+            ["model", "fit"],
+            ["model", "generate"],
+        ]:
+            page = (
+                (prefix / f"share/man/man1/pagetrail-{'-'.join(command)}.1").read_text().replace("\\-", "-")
+            )
+            flags = re.findall(r"^ {2,6}(?:-\w, )?(--[\w-]+)", self.text(*command, "--help"), re.M)
+            self.assertEqual(
+                re.findall(r"^(?:\\fB-\w,\\fR )?\\fB(--[\w-]+)\\fR (?:\\fI\S+ )?$", page, re.M), flags
+            )
         self.assertIn(
             "ExecStart=/opt/p/bin/pagetrail", (prefix / "lib/systemd/system/pagetrail@.service").read_text()
         )

@@ -1,40 +1,25 @@
 #!/bin/bash
-# manual.sh PROGRAM prints the man page. It is made from --help, so that the two cannot differ.
+# manual.sh PROGRAM SOURCE prints the manual page that scdoc makes of SOURCE. Its line @OPTIONS@
+# becomes the lists of options in the command's --help, so that the two cannot differ.
 set -euo pipefail
-program=$1
+program=$1 source=$2
+IFS=- read -ra words <<<"$(basename "$source" .1.scd)"
 
-verbatim() {
-	echo .nf
-	sed -e 's/\\/\\e/g; s/-/\\-/g; s/^[.'\'']/\\\&&/'
-	echo .fi
+# In --help, a list has a title that ends in a colon. An option's text starts at column 30.
+options() {
+	"$program" "${words[@]:1}" --help | sed 's/[\\*_]/\\&/g' | awk '
+		/^Examples:$/ { exit }
+		/^[A-Z][a-z ]*:$/ { sub(/:/, ""); print "\n# " toupper($0); in_list = 1; next }
+		!in_list || !NF { next }
+		/^  (    )?-/ {
+			count = split(substr($0, 1, 28), word)
+			printf "\n"
+			for (i = 1; i <= count; i++) printf word[i] ~ /^-/ ? "*%s* " : "_%s_ ", word[i]
+			printf "\n"
+		}
+		{ print "\t" (substr($0, 30) ~ /^[-.|]/ ? "\\" : "") substr($0, 30) }'
 }
 
-cat <<END
-.TH PAGETRAIL 1 "" "$("$program" --version)"
-.SH NAME
-pagetrail \\- record which pages a process touches, and simulate memory on the result
-.SH SYNOPSIS
-END
-"$program" --help | verbatim
-echo .SH COMMANDS
-"$program" --help | sed -n 's/^  model .*/model fit\nmodel generate/p; s/^  \([a-z]*\) .*/\1/p' | uniq |
-	while read -ra command; do
-		[[ ${command[*]} == model ]] && continue
-		echo ".SS ${command[*]}"
-		"$program" "${command[@]}" --help | verbatim
-	done
-cat <<'END'
-.SH ENVIRONMENT
-.TP
-.B TMPDIR
-Where scratch files go; by default /var/tmp.
-.TP
-.BR NO_COLOR ", " COLUMNS
-Turn colour off; set the width of tables and reports.
-.SH EXIT STATUS
-0 on success, 1 on failure, 2 on misuse.
-.B record
-passes on the status of a command that it ran.
-.SH SEE ALSO
-The pages in share/doc/pagetrail, on capture, simulation, the file format and running in production.
-END
+while IFS= read -r line; do
+	if [[ $line == @OPTIONS@ ]]; then options; else printf '%s\n' "$line"; fi
+done <"$source" | scdoc

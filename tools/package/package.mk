@@ -6,11 +6,13 @@ PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 
+MANUAL := $(patsubst %.scd,$(BUILD)/%,$(wildcard man/*.scd))
+
 # source:destination. A source in tools/package has @NAMES@ in it replaced.
 INSTALLED := \
 	$(BUILD)/pagetrail:$(PREFIX)/bin/pagetrail \
 	$(BUILD)/$(SONAME):$(LIBDIR)/$(SONAME) \
-	$(BUILD)/pagetrail.1:$(PREFIX)/share/man/man1/pagetrail.1 \
+	$(foreach page,$(MANUAL),$(page):$(PREFIX)/share/man/man1/$(notdir $(page))) \
 	user/include/pagetrail.h:$(PREFIX)/include/pagetrail.h \
 	tools/package/pagetrail.pc:$(LIBDIR)/pkgconfig/pagetrail.pc \
 	tools/package/completion.bash:$(PREFIX)/share/bash-completion/completions/pagetrail \
@@ -21,10 +23,11 @@ INSTALLED := \
 	tools/fleet/rules.yml:$(PREFIX)/share/pagetrail/rules.yml \
 	$(foreach page,$(wildcard docs/*.md),$(page):$(PREFIX)/share/doc/pagetrail/$(notdir $(page)))
 
-$(BUILD)/pagetrail.1: $(BUILD)/pagetrail tools/package/manual.sh
-	tools/package/manual.sh $< > $@
+$(BUILD)/man/%: man/%.scd $(BUILD)/pagetrail tools/package/manual.sh
+	@mkdir -p $(@D)
+	tools/package/manual.sh $(BUILD)/pagetrail $< > $@
 
-install: all lib $(BUILD)/pagetrail.1
+install: all lib $(MANUAL)
 	@set -e; for pair in $(INSTALLED); do \
 		from=$${pair%%:*} to="$(DESTDIR)$${pair#*:}"; echo "install $$to"; \
 		install -D -m $$(test -x $$from && echo 755 || echo 644) $$from "$$to"; \
@@ -39,7 +42,7 @@ uninstall:
 		$(UNITDIR)/pagetrail.service.d $(UNITDIR)/pagetrail@.service.d,"$(DESTDIR)$(directory)")
 
 # dpkg-buildpackage works in the tree and writes beside it, so it gets a copy.
-SOURCES := Makefile README.md bpf debian docs examples kmod tests tools user
+SOURCES := Makefile README.md bpf debian docs examples kmod man tests tools user
 
 deb:
 	@tools/need.sh build deb
