@@ -80,9 +80,9 @@ clean:
 
 help:
 	@echo 'demo           trace, reduce and simulate sqlite3'
-	@echo 'test           all the tests: test-user, then test-vm'
-	@echo 'test-user      unit, command-line and live tests on this kernel'
-	@echo 'test-vm        the module and eBPF in QEMU guests (test-vm-arm64, -idle and -xen: other guests)'
+	@echo 'test           unit, command-line and live tests on this kernel (test-user is the same)'
+	@echo 'test-vm        the module and eBPF in QEMU guests (also test-vm-arm64, -idle, -xen, -offload, -systemd)'
+	@echo 'test-fleet     the packages, the container image and the Prometheus rules'
 	@echo 'lint, format   check or apply the formatters, linters and type checkers'
 	@echo 'fuzz           run the fuzzers for FUZZ_SECONDS each'
 	@echo 'bench          measure cost, speed and size (bench-vm: in a guest; bench-long: soak, accuracy)'

@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 HUGE_PAGES = "hugepagesz=1G hugepages=1 hugepagesz=2M hugepages=16".split()
 CONTIGUOUS_PAGES = "hugepagesz=64K hugepages=64 hugepagesz=32M hugepages=2".split()
+TIME_LIMIT = ["timeout", "--verbose", "--kill-after=10", "900"]  # for each program of tests on this machine
 totals = collections.Counter()
 
 
@@ -46,17 +47,19 @@ def run_tap(title, command, **environment):
 
 
 def run_user(build, tested):
+    import support  # It reads the environment that main() has set.
+
     for program in sorted(ROOT.glob("tests/unit/test_*.c")):
-        run_tap(program.stem, [tested / "tests/unit" / program.stem])
+        run_tap(program.stem, [*TIME_LIMIT, tested / "tests/unit" / program.stem])
     with tempfile.TemporaryDirectory(dir=build) as scratch:
-        doctor = subprocess.run([tested / "pagetrail", "doctor"], capture_output=True, text=True)
-        if doctor.returncode and (os.geteuid() or not os.environ.get("CI")):
+        if support.can_record():
+            backend = "kmod" if Path("/dev/pagetrail").exists() else "bpf"
+            for name in ("test_capture", "test_clearing", "test_budget", "test_sharing", "test_pause"):
+                command = [*TIME_LIMIT, tested / "tests/live" / name]
+                run_tap(f"live: {name}", command, BACKEND=backend, SCRATCH=scratch)
+        else:
             print("skipped - the live tests: no backend works for this user; try sudo make test")
             totals["skipped"] += 1
-        else:
-            for name in ("test_capture", "test_clearing", "test_budget", "test_sharing", "test_pause"):
-                backend = "kmod" if "kmod: works" in doctor.stdout else "bpf"
-                run_tap(f"live: {name}", [tested / "tests/live" / name], BACKEND=backend, SCRATCH=scratch)
     run_python("command line", "tests/cli")
 
 
@@ -86,8 +89,8 @@ def run_offload_guest(build):
 def main(build, tested, *suites):
     build, tested = Path(build).resolve(), Path(tested).resolve()
     os.environ.update(PAGETRAIL=str(tested / "pagetrail"), WORKLOAD=str(build / "workload"), BUILD=str(build))
+    sys.path.append(str(ROOT / "tests/cli"))
     if "fleet" in suites:
-        sys.path.append(str(ROOT / "tests/cli"))
         run_python("packages, Prometheus and the container", "tests/fleet")
     if "vm-systemd" in suites:
         run_tap("guest: systemd", [ROOT / "tools/vm/boot-systemd.sh", build, ROOT / "tests/vm/systemd.sh"])

@@ -37,8 +37,7 @@ guest-programs: all $(LIVE_TESTS) $(BUILD)/workload
 bench-programs: all $(BUILD)/workload $(BUILD)/synthesize
 fuzzers: $(FUZZERS)
 
-test: SUITES := user vm
-test-user: SUITES := user
+test test-user: SUITES := user
 test-vm: SUITES := vm
 test-vm-arm64: SUITES := vm-arm64
 test-vm-idle: SUITES := vm-idle

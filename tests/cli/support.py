@@ -7,6 +7,7 @@ import json
 import os
 import random
 import re
+import signal
 import socket
 import subprocess
 import tempfile
@@ -23,13 +24,39 @@ WORKLOAD = BUILD / "workload"
 TRACES = Path(os.environ["TRACES"]).resolve() if os.environ.get("TRACES") else None
 GOLDEN = ROOT / "tests/golden"
 
+TIMEOUT = 600  # seconds, for each test
+
 needs_traces = unittest.skipUnless(TRACES, "TRACES does not name the directory of real traces")
 needs_root = unittest.skipUnless(os.geteuid() == 0, "it needs root")
 
 
+def must_record():
+    """Whether this machine and user have all that eBPF needs, so that a failure to record is a fault."""
+
+    def text(path):
+        return Path(path).read_text() if Path(path).exists() else ""
+
+    capabilities = int(re.search(r"CapEff:\s*(\w+)", text("/proc/self/status"))[1], 16)
+    # CAP_DAC_OVERRIDE, CAP_SYS_PTRACE, CAP_SYS_ADMIN and CAP_SYS_NICE, outside any user namespace.
+    is_root = all(capabilities >> bit & 1 for bit in (1, 19, 21, 23)) and "4294967295" in text(
+        "/proc/self/uid_map"
+    )
+    return (
+        is_root
+        and tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 1)
+        and os.sysconf("SC_PAGESIZE") == 4096
+        and Path("/sys/kernel/btf/vmlinux").exists()
+        and "[confidentiality]" not in text("/sys/kernel/security/lockdown")
+        and text("/sys/hypervisor/guest_type") != "PV\n"
+    )
+
+
 @functools.cache
 def can_record():
-    return subprocess.run([PAGETRAIL, "doctor"], capture_output=True).returncode == 0
+    return (
+        must_record()
+        or subprocess.run([PAGETRAIL, "doctor"], capture_output=True, timeout=TIMEOUT).returncode == 0
+    )
 
 
 def needs_backend(test):
@@ -67,7 +94,20 @@ def process_state(pid):
     return Path(f"/proc/{pid}/stat").read_bytes().rsplit(b")", 1)[1].split()[0].decode()
 
 
+def time_out(*_):
+    raise TimeoutError(f"the test took over {TIMEOUT} s")
+
+
 class Case(unittest.TestCase):
+    def run(self, result=None):
+        signal.signal(signal.SIGALRM, time_out)
+        # It repeats, because a subtest or a clean-up goes on after the first.
+        signal.setitimer(signal.ITIMER_REAL, TIMEOUT, 10)
+        try:
+            return super().run(result)
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
     def setUp(self):
         self.directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
 
@@ -87,7 +127,6 @@ class Case(unittest.TestCase):
             capture_output=True,
             cwd=self.directory,
             env={**os.environ, **environment},
-            timeout=600,
         )
         done.stderr = done.stderr.decode()
         self.assertEqual(done.returncode, status, done.stderr)

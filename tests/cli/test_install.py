@@ -35,7 +35,9 @@ class Installing(Case):
             page = (
                 (prefix / f"share/man/man1/pagetrail-{'-'.join(command)}.1").read_text().replace("\\-", "-")
             )
-            flags = re.findall(r"^ {2,6}(?:-\w, )?(--[\w-]+)", self.text(*command, "--help"), re.M)
+            flags = re.findall(
+                r"^ {2,6}(?:-\w, )?(--[\w-]+)", self.text(*command, "--help").split("Examples:")[0], re.M
+            )
             self.assertEqual(
                 re.findall(r"^(?:\\fB-\w,\\fR )?\\fB(--[\w-]+)\\fR (?:\\fI\S+ )?$", page, re.M), flags
             )

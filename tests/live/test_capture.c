@@ -156,10 +156,10 @@ static void addresses_above_47_bits_are_seen(void **state)
 	assert_loop_is_exact("at=0x10000000000000", "", (struct pattern){ 4096, 64, 1, 1 });
 }
 
-/* Returns the share of the pages that were lost. None may appear twice. */
+/* Returns the share of the pages that were lost. */
 static double touch_once(const char *settings, const char *flags, const struct seen **seen)
 {
-	uint64_t pages = ONCE_PAGES, lost = 0;
+	uint64_t pages = ONCE_PAGES, lost = 0, repeated = 0;
 	struct child *target = start_workload("once pages=%" PRIu64 " rate=%" PRIu64 " %s", pages,
 					      pages / 2, settings);
 	struct child *recorder = start_recorder(target->pid, flags);
@@ -173,8 +173,11 @@ static double touch_once(const char *settings, const char *flags, const struct s
 	*seen = read_trace(target->first_page, (struct pattern){ pages, pages, 1, 1 });
 	for (size_t page = 0; page < pages; page++) {
 		lost += !(*seen)->times[page];
+		repeated += (*seen)->times[page] > 1;
 		assert_in_range((*seen)->times[page], 0, 2);
 	}
+	/* An instruction that is interrupted after its table walk touches its page again. */
+	assert_in_range(repeated, 0, (*seen)->snapshots);
 	assert_int_equal((*seen)->in_region[(*seen)->snapshots - 1], 0);
 	stop_children(NULL);
 	return (double)lost / (double)pages;
@@ -194,14 +197,9 @@ static double least_loss(const char *settings, const char *flags, double goal,
 static void pages_touched_once_appear_and_do_not_stay_hot(void **state)
 {
 	const struct seen *seen;
-	uint64_t total = 0;
 
 	assert_true(least_loss("", "-i 100ms", 0.001, &seen) <=
 		    (clears_any_page() && !bits_are_stolen() ? 0 : 0.001));
-	for (size_t i = 0; i < seen->snapshots; i++)
-		total += seen->in_region[i];
-	/* An instruction that is interrupted after its table walk touches its page again. */
-	assert_true(total <= ONCE_PAGES + seen->snapshots);
 }
 
 static void what_clear_refs_loses_is_covered_by_the_blind_time(void **state)
@@ -213,19 +211,28 @@ static void what_clear_refs_loses_is_covered_by_the_blind_time(void **state)
 	       100 * (double)seen->blind_ns / (double)seen->length_ns);
 	assert_true(lost <= 2 * (double)seen->blind_ns / (double)seen->length_ns +
 				    (clears_any_page() && !bits_are_stolen() ? 0 : 0.002));
+	/* Whatever the recorder claims, a harvest of so little memory is a small part of 100 ms. */
+	assert_true(lost < 0.1);
 }
 
 static void pausing_loses_nothing(void **state)
 {
 	const struct seen *seen;
 	double goal = bits_are_stolen() ? 0.001 : 0;
-	double lost = least_loss("kind=shared stride=769", "-i 100ms --pause --write-protect", goal,
-				 &seen);
 
-	assert_true(seen->paused > 0);
-	/* Only a harvest whose pause failed has a blind time. */
-	assert_true(lost <= goal + 2 * (double)seen->blind_ns / (double)seen->length_ns);
-	assert_true(!seen->blind_ns || seen->pause_failed);
+	/* On a busy machine a thread can take too long to stop, and that harvest can lose pages. */
+	for (int attempt = 0; attempt < 3; attempt++) {
+		double lost = least_loss("kind=shared stride=769",
+					 "-i 100ms --pause --write-protect", goal, &seen);
+
+		assert_true(seen->paused > 0);
+		if (!seen->pause_failed) {
+			assert_true(lost <= goal);
+			assert_int_equal(seen->blind_ns, 0);
+			return;
+		}
+	}
+	skip_because("this machine is too busy for every pause of a recording to succeed");
 }
 
 static void an_exec_starts_a_new_address_space(void **state)

@@ -18,6 +18,9 @@ make_system() {
 	mmdebstrap --quiet --variant=minbase --include="${packages[*]}" \
 		--dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
 		bookworm "$system/root" >&2
+	kernel=$(basename "$system"/root/lib/modules/*)
+	chroot "$system/root" mktirfs -m no -M no --include-modules=virtio_pci,virtio_blk \
+		-o "/boot/initrd.img-$kernel" "$kernel"
 	touch "$system/complete"
 }
 
