@@ -1,6 +1,6 @@
 /* The public interface, pagetrail.h. */
 #include "formats/open.h"
-#include "trace/guarantee.h"
+#include "trace/accuracy.h"
 
 struct pagetrail_trace {
 	struct source *source;

@@ -8,7 +8,7 @@
  * page's last output reference know whether the page gets written.
  */
 #include "reduce/cache.h"
-#include "reduce/outbox.h"
+#include "reduce/pending_batches.h"
 #include "reduce/reducer.h"
 
 struct fetch {
@@ -26,7 +26,7 @@ struct frame {
 
 struct olr {
 	struct sink sink;
-	struct outbox outbox;
+	struct pending_batches pending;
 	struct cache input;
 	struct u64s fetch_of; /* by input frame */
 	/* Fetches are numbered from 1. The ring has those from `current` to `fetched`. */
@@ -48,7 +48,7 @@ static int produce(struct olr *olr, uint32_t index, uint64_t tick)
 	TRY(recency_reserve(&olr->order, index, 1));
 	olr->order.count += !olr->order.last.v[index];
 	recency_touch(&olr->order, index);
-	return outbox_add(&olr->outbox, frame->page, frame->written, tick);
+	return pending_add_reference(&olr->pending, frame->page, frame->written, tick);
 }
 
 /* Touches the coming victims that would otherwise leave in the wrong order. */
@@ -89,7 +89,7 @@ static int replay_all(struct olr *olr)
 {
 	while (olr->current <= olr->fetched)
 		TRY(replay_fetch(olr));
-	return outbox_release(&olr->outbox, UINT64_MAX);
+	return pending_send_before(&olr->pending, UINT64_MAX);
 }
 
 /* Returns the page's frame. */
@@ -148,7 +148,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 
 	TRY(cache_reserve(&olr->input, batch->count));
 	TRY(apply_frees(olr, batch));
-	TRY(outbox_expect(&olr->outbox, batch));
+	TRY(pending_add_batch(&olr->pending, batch));
 	for (size_t i = 0, count = batch->count; i < count; i++) {
 		int frame = (int)cache_touch(&olr->input, pages, i, count);
 
@@ -158,7 +158,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 			note_write(olr, frame);
 	}
 	/* Catching up early costs only shortness, but would lose write marks. */
-	return outbox_is_crowded(&olr->outbox) && !olr->outbox.references.has_writes
+	return pending_is_full(&olr->pending) && !olr->pending.references.has_writes
 		       ? replay_all(olr)
 		       : 0;
 }
@@ -173,7 +173,7 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	olr->input.size = header_sample_size(header, olr->input.size);
 	while (olr->ring_mask < olr->input.size + 2)
 		olr->ring_mask = 2 * olr->ring_mask + 1;
-	return outbox_begin(&olr->outbox, &reduced, true);
+	return pending_begin(&olr->pending, &reduced, true);
 }
 
 static int finish(struct sink *sink)
@@ -181,14 +181,14 @@ static int finish(struct sink *sink)
 	struct olr *olr = (struct olr *)sink;
 
 	TRY(replay_all(olr));
-	return outbox_finish(&olr->outbox);
+	return pending_finish(&olr->pending);
 }
 
 static void free_olr(struct sink *sink)
 {
 	struct olr *olr = (struct olr *)sink;
 
-	outbox_free(&olr->outbox);
+	pending_free(&olr->pending);
 	cache_free(&olr->input);
 	free(olr->fetch_of.v);
 	free(olr->ring.v);
@@ -204,7 +204,7 @@ int olr_new(const struct reduce_options *options, struct sink *next, struct sink
 	if (!olr)
 		return fail_memory();
 	*olr = (struct olr){ .sink = { begin, put, finish, free_olr },
-			     .outbox.next = next,
+			     .pending.next = next,
 			     .input.size = options->parameter,
 			     .current = 1,
 			     .lookahead = 1 };

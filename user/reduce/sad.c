@@ -15,7 +15,7 @@
  * log fills keeps memory at O(K) and the cost constant, amortized.
  */
 #include "base/bytes.h"
-#include "reduce/outbox.h"
+#include "reduce/pending_batches.h"
 #include "reduce/reducer.h"
 
 #define LOG_MIN 16384
@@ -35,7 +35,7 @@ enum state {
 struct sad {
 	struct sink sink;
 	uint64_t k;
-	struct outbox outbox;
+	struct pending_batches pending;
 	struct map recent; /* page -> positions of its latest and its earlier live entry */
 	uint64_t freed;	   /* pages among the K most recent that are not in it */
 	struct u64s pages, ticks;
@@ -51,8 +51,8 @@ static inline uint64_t positions(uint32_t latest, uint32_t earlier)
 
 static int output(struct sad *sad, uint32_t at)
 {
-	return outbox_add(&sad->outbox, sad->pages.v[at], sad->states.v[at] & WRITE,
-			  sad->ticks.v[at]);
+	return pending_add_reference(&sad->pending, sad->pages.v[at], sad->states.v[at] & WRITE,
+				     sad->ticks.v[at]);
 }
 
 /* Returns the first live position from `at`. There must be one. */
@@ -158,8 +158,8 @@ static int judge(struct sad *sad, uint32_t at)
 {
 	for (;; at++) {
 		if (map_outgrows_cache(&sad->recent))
-			at = judge_hits(sad, at, sad->outbox.references.has_writes, true);
-		else if (sad->outbox.references.has_writes)
+			at = judge_hits(sad, at, sad->pending.references.has_writes, true);
+		else if (sad->pending.references.has_writes)
 			at = judge_hits(sad, at, true, false);
 		else
 			at = judge_hits(sad, at, false, false);
@@ -197,7 +197,7 @@ int sad_checkpoint(struct sink *sink)
 			TRY(output(sad, sad->tail));
 	map_clear(&sad->recent);
 	sad->freed = 0;
-	return outbox_release(&sad->outbox, UINT64_MAX);
+	return pending_send_before(&sad->pending, UINT64_MAX);
 }
 
 static void forget(struct sad *sad, uint64_t page)
@@ -218,7 +218,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 {
 	struct sad *sad = (struct sad *)sink;
 
-	TRY(outbox_expect(&sad->outbox, batch));
+	TRY(pending_add_batch(&sad->pending, batch));
 	for (size_t i = 0; i < batch->freed_count; i++)
 		forget(sad, batch->freed[i]);
 	for (size_t done = 0, count; done < batch->count; done += count) {
@@ -228,7 +228,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 		append(sad, batch, done, count);
 		TRY(judge(sad, sad->head - count));
 	}
-	return outbox_is_crowded(&sad->outbox) ? sad_checkpoint(sink) : 0;
+	return pending_is_full(&sad->pending) ? sad_checkpoint(sink) : 0;
 }
 
 static int begin(struct sink *sink, const struct trace_header *header)
@@ -239,20 +239,20 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	TRY(map_reserve(&sad->recent, 1));
 	TRY(header_add_reduction(&reduced, REDUCTION_SAD, sad->k));
 	sad->k = header_sample_size(header, sad->k);
-	return outbox_begin(&sad->outbox, &reduced, true);
+	return pending_begin(&sad->pending, &reduced, true);
 }
 
 static int finish(struct sink *sink)
 {
 	TRY(sad_checkpoint(sink));
-	return outbox_finish(&((struct sad *)sink)->outbox);
+	return pending_finish(&((struct sad *)sink)->pending);
 }
 
 static void free_sad(struct sink *sink)
 {
 	struct sad *sad = (struct sad *)sink;
 
-	outbox_free(&sad->outbox);
+	pending_free(&sad->pending);
 	map_free(&sad->recent);
 	free(sad->pages.v);
 	free(sad->ticks.v);
@@ -268,7 +268,7 @@ int sad_new(const struct reduce_options *options, struct sink *next, struct sink
 		return fail_memory();
 	*sad = (struct sad){ .sink = { begin, put, finish, free_sad },
 			     .k = options->parameter,
-			     .outbox.next = next };
+			     .pending.next = next };
 	*reducer = &sad->sink;
 	return 0;
 }

@@ -7,7 +7,7 @@
  * mark to its next survivor instead.
  */
 #include "reduce/cache.h"
-#include "reduce/outbox.h"
+#include "reduce/pending_batches.h"
 #include "reduce/reducer.h"
 
 #define QUEUE_LENGTH (UINT64_C(1) << 20)
@@ -20,7 +20,7 @@ struct survivor {
 struct stack_deletion {
 	struct sink sink;
 	struct reduce_options options;
-	struct outbox outbox;
+	struct pending_batches pending;
 	struct cache top;
 	struct u64s survivor_of; /* by frame */
 	VEC(struct survivor) queue;
@@ -33,7 +33,8 @@ static int send_until(struct stack_deletion *stack, uint64_t left)
 	for (; stack->queued - stack->sent > left; stack->sent++) {
 		const struct survivor *survivor = &stack->queue.v[stack->sent % QUEUE_LENGTH];
 
-		TRY(outbox_add(&stack->outbox, survivor->page, survivor->write, survivor->tick));
+		TRY(pending_add_reference(&stack->pending, survivor->page, survivor->write,
+					  survivor->tick));
 	}
 	return 0;
 }
@@ -71,7 +72,7 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 	struct stack_deletion *stack = (struct stack_deletion *)sink;
 
 	TRY(cache_reserve(&stack->top, batch->count));
-	TRY(outbox_expect(&stack->outbox, batch));
+	TRY(pending_add_batch(&stack->pending, batch));
 	for (size_t i = 0; i < batch->freed_count; i++)
 		TRY(cache_remove(&stack->top, batch->freed[i]));
 	for (size_t i = 0; i < batch->count; i++) {
@@ -84,10 +85,10 @@ static int put(struct sink *sink, const struct pagetrail_batch *batch)
 		else if (write)
 			TRY(mark_write(stack, frame));
 	}
-	if (stack->delay && !outbox_is_crowded(&stack->outbox))
+	if (stack->delay && !pending_is_full(&stack->pending))
 		return 0;
 	TRY(send_until(stack, 0));
-	return outbox_release(&stack->outbox, UINT64_MAX);
+	return pending_send_before(&stack->pending, UINT64_MAX);
 }
 
 static int begin(struct sink *sink, const struct trace_header *header)
@@ -100,9 +101,9 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	TRY(header_add_reduction(&reduced, stack->options.kind, stack->options.parameter));
 	/* OLR can put more references in a span than it has ticks, which only stored ticks express.
 	 */
-	return outbox_begin(&stack->outbox, &reduced,
-			    stack->options.kind == REDUCTION_STACK ||
-				    header_has_reduction(header, REDUCTION_OLR));
+	return pending_begin(&stack->pending, &reduced,
+			     stack->options.kind == REDUCTION_STACK ||
+				     header_has_reduction(header, REDUCTION_OLR));
 }
 
 static int finish(struct sink *sink)
@@ -110,14 +111,14 @@ static int finish(struct sink *sink)
 	struct stack_deletion *stack = (struct stack_deletion *)sink;
 
 	TRY(send_until(stack, 0));
-	return outbox_finish(&stack->outbox);
+	return pending_finish(&stack->pending);
 }
 
 static void free_stack(struct sink *sink)
 {
 	struct stack_deletion *stack = (struct stack_deletion *)sink;
 
-	outbox_free(&stack->outbox);
+	pending_free(&stack->pending);
 	cache_free(&stack->top);
 	map_free(&stack->unmarked);
 	free(stack->survivor_of.v);
@@ -134,7 +135,7 @@ int stack_deletion_new(const struct reduce_options *options, struct sink *next,
 		return fail_memory();
 	*stack = (struct stack_deletion){ .sink = { begin, put, finish, free_stack },
 					  .options = *options,
-					  .outbox.next = next };
+					  .pending.next = next };
 	*reducer = &stack->sink;
 	return 0;
 }

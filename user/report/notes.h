@@ -2,7 +2,7 @@
 #ifndef REPORT_NOTES_H
 #define REPORT_NOTES_H
 
-#include "trace/guarantee.h"
+#include "trace/accuracy.h"
 
 json_t *trace_notes(const struct provenance *trace);
 /* The first of those, which change how its figures must be read; and the rest. */

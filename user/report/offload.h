@@ -2,7 +2,7 @@
 #ifndef REPORT_OFFLOAD_H
 #define REPORT_OFFLOAD_H
 
-#include "trace/guarantee.h"
+#include "trace/accuracy.h"
 #include "trace/idle.h"
 
 struct offload {

@@ -2,7 +2,7 @@
 #ifndef REPORT_SUMMARY_H
 #define REPORT_SUMMARY_H
 
-#include "trace/guarantee.h"
+#include "trace/accuracy.h"
 
 /* `pages` counts the trace's distinct pages. The summary's sizes are scaled from its sample. */
 json_t *trace_summary(const struct provenance *trace, const char *format, uint64_t pages);

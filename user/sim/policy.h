@@ -6,7 +6,7 @@
 #define SIM_POLICY_H
 
 #include "base/vec.h"
-#include "trace/guarantee.h"
+#include "trace/accuracy.h"
 
 /* A stretch of the trace, with pages numbered densely from 1. */
 struct chunk {

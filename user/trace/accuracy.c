@@ -1,4 +1,4 @@
-#include "trace/guarantee.h"
+#include "trace/accuracy.h"
 
 #include <math.h>
 #include <stdarg.h>

@@ -1,6 +1,6 @@
 /* How far a simulation of a trace can be trusted, given what was done to the trace. */
-#ifndef TRACE_GUARANTEE_H
-#define TRACE_GUARANTEE_H
+#ifndef TRACE_ACCURACY_H
+#define TRACE_ACCURACY_H
 
 #include "trace/stream.h"
 
