@@ -9,11 +9,16 @@ struct arguments {
 	uint64_t idle_ns;
 };
 
+static void list_formats(char *text, size_t size)
+{
+	snprintf(text, size, "%s, ranges", format_names(true).text);
+}
+
 #define EXPORT_OPTION(...) OPTION(struct arguments, __VA_ARGS__)
 
 static const struct option_spec options[] = {
-	EXPORT_OPTION(format, "to", 't', "FORMAT", option_text,
-		      "hex, decimal, csv, oracle, rw, din, ptrail or ranges"),
+	{ "to", 't', "FORMAT", option_text, offsetof(struct arguments, format),
+	  "the format: ", list_formats },
 	EXPORT_OPTION(
 		idle_ns, "idle", 0, "TIME", option_duration,
 		"ranges: list the resident pages that have been idle this long at the trace's end"),

@@ -30,7 +30,7 @@ void misuse(const struct syntax *syntax, const char *format, ...)
 
 static void print_options(const char *title, const struct option_spec *spec)
 {
-	char flag[48], lead[64];
+	char flag[48], lead[64], help[1024];
 
 	if (spec->name)
 		printf("\n%s:\n", title);
@@ -38,7 +38,10 @@ static void print_options(const char *title, const struct option_spec *spec)
 		snprintf(flag, sizeof(flag), "--%s %s", spec->name, spec->value ? spec->value : "");
 		snprintf(lead, sizeof(lead), spec->letter ? "  -%c, %-23s" : "  %c   %-23s",
 			 spec->letter ? spec->letter : ' ', flag);
-		print_wrapped(lead, spec->help, HELP_WIDTH);
+		snprintf(help, sizeof(help), "%s", spec->help);
+		if (spec->list_values)
+			spec->list_values(help + strlen(help), sizeof(help) - strlen(help));
+		print_wrapped(lead, help, HELP_WIDTH);
 	}
 }
 

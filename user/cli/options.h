@@ -12,6 +12,8 @@ struct option_spec {
 	int (*parse)(const char *text, void *target);
 	size_t offset; /* of the target, in the command's own structure */
 	const char *help;
+	/* Optional: writes the values that it takes, with which the help then ends. */
+	void (*list_values)(char *text, size_t size);
 };
 
 struct syntax {

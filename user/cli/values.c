@@ -87,6 +87,11 @@ static int parse_format(const char *text, void *target)
 	return strcmp(text, "ptrail") != 0 ? format_find(text, false, &format) : 0;
 }
 
+static void list_formats(char *text, size_t size)
+{
+	snprintf(text, size, "%s", format_names(false).text);
+}
+
 static int parse_page_size(const char *text, void *target)
 {
 	TRY(parse_bytes(text, target));
@@ -134,10 +139,8 @@ static int parse_per_process(const char *text, void *target)
 #define TRACE_OPTION(...) OPTION(struct pagetrail_options, __VA_ARGS__)
 
 const struct option_spec trace_options[] = {
-	TRACE_OPTION(format, "from", 0, "FORMAT", parse_format,
-		     "the format, if detection is wrong: ptrail, oracle, champsim, champsim-code, "
-		     "csv, hex, decimal, list, rw, din, xdin, ucsd, pin, ramulator, ldst, "
-		     "dramsim3, lackey, drmemtrace or perf"),
+	{ "from", 0, "FORMAT", parse_format, offsetof(struct pagetrail_options, format),
+	  "the format, if detection is wrong: ", list_formats },
 	TRACE_OPTION(columns, "columns", 0, "LIST", parse_columns,
 		     "read any delimited file, by column number or heading, as in "
 		     "address=5,time=2,op=3,size=4; key= takes any text for a page's name"),

@@ -2,6 +2,8 @@
 #include "formats/champsim.h"
 #include "base/bytes.h"
 
+#define NAME "champsim"
+#define NAME_WITH_CODE "champsim-code"
 #define RECORD_SIZE ((size_t)64)
 #define AT_IS_BRANCH 8
 #define AT_IS_TAKEN 9
@@ -36,8 +38,7 @@ bool champsim_has_records_of(const struct input *input, size_t size)
 	for (size_t i = 0; i < count; i++)
 		if (!is_plausible(input->at + i * size))
 			return false;
-	/* A short gzip file can pass so far, but not with addresses where both layouts have them.
-	 */
+	/* A short gzip file can pass so far, but has no addresses where both layouts do. */
 	for (size_t top = AT_READS - 1; count && top < RECORD_SIZE; top += SLOT_SIZE)
 		if (!is_top_byte(input->at[top]))
 			return false;
@@ -111,7 +112,7 @@ static void free_source(struct source *source)
 	free(champsim);
 }
 
-static int open_as(const struct format *format, struct input *input, uint64_t page_size,
+static int open_as(const char *name, bool keeps_code, struct input *input, uint64_t page_size,
 		   struct source **source)
 {
 	struct champsim *champsim = calloc(1, sizeof(*champsim));
@@ -120,14 +121,13 @@ static int open_as(const struct format *format, struct input *input, uint64_t pa
 		input_close(input);
 		return fail_memory();
 	}
-	champsim->source = (struct source){ .format = format->name,
-					    .header = header_new(format->name),
-					    .next = next,
-					    .free = free_source };
+	champsim->source = (struct source){
+		.format = name, .header = header_new(name), .next = next, .free = free_source
+	};
 	champsim->source.header.page_size = page_size ? page_size : DEFAULT_PAGE_SIZE;
 	champsim->source.header.has_writes = champsim->references.has_writes = true;
 	champsim->input = input;
-	champsim->keeps_code = format == &format_champsim_code;
+	champsim->keeps_code = keeps_code;
 	*source = &champsim->source;
 	return 0;
 }
@@ -137,22 +137,22 @@ static int open_data(struct input *input, const char *name, uint64_t page_size,
 {
 	notice("%s: the fetches of instructions are left out; --from champsim-code keeps them",
 	       name);
-	return open_as(&format_champsim, input, page_size, source);
+	return open_as(NAME, false, input, page_size, source);
 }
 
 static int open_with_code(struct input *input, const char *name, uint64_t page_size,
 			  struct source **source)
 {
-	return open_as(&format_champsim_code, input, page_size, source);
+	return open_as(NAME_WITH_CODE, true, input, page_size, source);
 }
 
 const struct format format_champsim = {
-	.name = "champsim",
+	.name = NAME,
 	.detect = detect,
 	.open = open_data,
 };
 
 const struct format format_champsim_code = {
-	.name = "champsim-code",
+	.name = NAME_WITH_CODE,
 	.open = open_with_code,
 };

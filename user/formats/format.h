@@ -88,8 +88,7 @@ struct format {
 	/* A text format. The row starts zeroed. */
 	bool (*parse)(struct span line, const struct layout *layout, struct row *row);
 	const struct fields *fields; /* for the parser in accesses.c */
-	/* Optional: takes lines while they are exactly as its tool writes them. Returns how many.
-	 */
+	/* Optional: takes lines while they are just as its tool writes them, and counts them. */
 	size_t (*parse_fast)(struct input *input, unsigned page_shift, struct references *out);
 	/* Optional: writes reference `i` as a line, and returns the end. */
 	char *(*print)(char *out, const struct trace_header *header,
@@ -103,13 +102,17 @@ struct format {
 	int (*create)(struct output *output, uint64_t memory_budget, struct sink **sink);
 };
 
-extern const struct format format_hex, format_decimal, format_list, format_rw, format_din,
-	format_xdin, format_ucsd, format_pin, format_ramulator, format_ldst, format_dramsim3,
-	format_lackey, format_perf, format_drmemtrace, format_csv, format_columns, format_oracle,
-	format_champsim, format_champsim_code;
+/* Only the formats that other code singles out need to be declared here. */
+extern const struct format format_hex, format_decimal, format_csv, format_columns;
 /* In order of precedence for detection; ends with NULL. */
 extern const struct format *const formats[];
 
+struct format_names {
+	char text[512];
+};
+
+/* The names of the formats that can be read, or written, with commas between them. */
+struct format_names format_names(bool for_writing);
 int format_find(const char *name, bool for_writing, const struct format **format);
 
 /* Takes over the input, even on failure. With no format, it detects one. */
