@@ -19,9 +19,9 @@
 #define CONSUMED_ONE_IN 32
 #define REFERENCES_MAX 5000
 
-/* Those before the first are the reducers, by their enum reduction_kind. */
+/* A number below these is an enum reduction_kind. reducer_new() refuses those of no reducer. */
 enum consumer {
-	CONSUMER_SIMULATION = REDUCTION_SNAPSHOT + 1,
+	CONSUMER_SIMULATION = REDUCTION_KINDS,
 	CONSUMER_INVENTORY,
 	CONSUMER_REPORT,
 	CONSUMERS

@@ -269,12 +269,13 @@ static void large_memories_and_long_strings_stay_exact(void **state)
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		struct string full = string_random(&seed, 600000, cases[i].pages, i != 1);
 
-		for (enum reduction_kind kind = REDUCTION_SAD; kind <= REDUCTION_OLR; kind++) {
+		for (int is_sad = 0; is_sad <= 1; is_sad++) {
+			enum reduction_kind kind = is_sad ? REDUCTION_SAD : REDUCTION_OLR;
 			struct string reduced = reduce(
 				&full, (struct reduce_options){ kind, cases[i].k }, cases[i].batch);
 
 			assert_true(reduced.list.pages.n < full.list.pages.n);
-			for (int opt = 0; opt <= (kind == REDUCTION_SAD); opt++) {
+			for (int opt = 0; opt <= is_sad; opt++) {
 				const struct policy *policy = opt ? &policy_opt : &policy_lru;
 				struct outcome wanted =
 					simulate(&full, policy, (struct setting){ cases[i].k });

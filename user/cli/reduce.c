@@ -4,7 +4,14 @@
 
 #define STEPS_MAX 8
 
+/* The target of one reducer's flag. */
+struct reducer_flag {
+	struct arguments *arguments;
+	enum reduction_kind kind;
+};
+
 struct arguments {
+	struct reducer_flag flags[REDUCTION_KINDS];
 	struct reduce_options steps[STEPS_MAX];
 	size_t step_count;
 	struct trace_output output;
@@ -20,9 +27,11 @@ struct counter {
 	struct trace_totals totals;
 };
 
-static int add_step(struct arguments *arguments, enum reduction_kind kind, const char *text)
+static int add_step(const char *text, void *target)
 {
-	struct reduce_options step = { .kind = kind };
+	const struct reducer_flag *flag = target;
+	struct arguments *arguments = flag->arguments;
+	struct reduce_options step = { .kind = flag->kind };
 
 	if (arguments->step_count == STEPS_MAX)
 		return fail(E2BIG, "one command can chain at most %d reducers", STEPS_MAX);
@@ -31,37 +40,10 @@ static int add_step(struct arguments *arguments, enum reduction_kind kind, const
 	return reduce_check(&step);
 }
 
-static int parse_sad(const char *text, void *target)
-{
-	return add_step(target, REDUCTION_SAD, text);
-}
-
-static int parse_olr(const char *text, void *target)
-{
-	return add_step(target, REDUCTION_OLR, text);
-}
-
-static int parse_stack(const char *text, void *target)
-{
-	return add_step(target, REDUCTION_STACK, text);
-}
-
-static int parse_snapshot(const char *text, void *target)
-{
-	return add_step(target, REDUCTION_SNAPSHOT, text);
-}
-
 #define REDUCE_OPTION(...) OPTION(struct arguments, __VA_ARGS__)
 
-static const struct option_spec options[] = {
-	{ "sad", 0, "K", parse_sad, 0,
-	  "Safely Allowed Drop: LRU and OPT stay exact from K pages up" },
-	{ "olr", 0, "K", parse_olr, 0, "the shortest trace on which LRU is exact from K pages up" },
-	{ "stack", 0, "D", parse_stack, 0,
-	  "drop hits to the top D-1 pages of the LRU stack (Smith's Method 1*)" },
+static const struct option_spec other_options[] = {
 	REDUCE_OPTION(untimed, "untimed", 0, NULL, NULL, "with --stack, keep no times (Method 1)"),
-	{ "snapshot", 0, "T", parse_snapshot, 0,
-	  "keep the set of pages in every T references (Method 2*)" },
 	REDUCE_OPTION(order, "order", 0, "ORDER", option_order,
 		      "with --snapshot: stride (default), linear (Method 2) or random"),
 	REDUCE_OPTION(seed, "seed", 0, "N", option_count, "for --order random"),
@@ -70,6 +52,29 @@ static const struct option_spec options[] = {
 	OPTION_FORCE(struct arguments, output.replace),
 	{ 0 },
 };
+
+static struct option_spec options[REDUCTION_KINDS + ARRAY_SIZE(other_options)];
+
+/* Fills `options` with a flag for each reducer that has one, and then the rest. */
+static void list_options(struct arguments *arguments)
+{
+	struct option_spec *option = options;
+
+	for (enum reduction_kind kind = 0; kind < REDUCTION_KINDS; kind++) {
+		const struct reduction_traits *traits = &reduction_traits[kind];
+		struct reducer_flag *flag = &arguments->flags[kind];
+
+		*flag = (struct reducer_flag){ arguments, kind };
+		if (traits->parameter_name)
+			*option++ =
+				(struct option_spec){ .name = traits->name,
+						      .value = traits->parameter_name,
+						      .parse = add_step,
+						      .offset = (char *)flag - (char *)arguments,
+						      .help = traits->help };
+	}
+	memcpy(option, other_options, sizeof(other_options));
+}
 
 static const struct syntax syntax = {
 	.name = "reduce",
@@ -135,11 +140,13 @@ int command_reduce(int argc, char **argv)
 {
 	struct arguments arguments = { .order = ORDER_STRIDE };
 	struct pagetrail_options reading = { 0 };
-	const char *path = *parse_command_line(argc, argv, &syntax, &arguments, &reading);
 	struct sink *reducers[STEPS_MAX] = { 0 };
 	struct source *source = NULL;
+	const char *path;
 	int error;
 
+	list_options(&arguments);
+	path = *parse_command_line(argc, argv, &syntax, &arguments, &reading);
 	if (!arguments.step_count && !reading.page_size)
 		misuse(&syntax, "choose a reducer: --sad, --olr, --stack or --snapshot");
 	if (!arguments.output.path)

@@ -1,11 +1,8 @@
-/* Reducers: sinks that pass a shorter trace on to another sink. */
+/* Reducers: sinks that pass a shorter trace on to another sink. See trace/reductions.h. */
 #ifndef REDUCE_REDUCER_H
 #define REDUCE_REDUCER_H
 
 #include "trace/stream.h"
-
-/* The largest K or D. */
-#define REDUCTION_PAGES_MAX (UINT64_C(1) << 24)
 
 struct reduce_options {
 	enum reduction_kind kind;
@@ -21,11 +18,10 @@ int reducer_new(const struct reduce_options *options, struct sink *next, struct 
 /* Passes on every undecided reference, and starts afresh. Keeping a reference is always safe. */
 int sad_checkpoint(struct sink *sad);
 
-/* The constructors behind reducer_new(). */
-int sad_new(const struct reduce_options *options, struct sink *next, struct sink **reducer);
-int olr_new(const struct reduce_options *options, struct sink *next, struct sink **reducer);
-int stack_deletion_new(const struct reduce_options *options, struct sink *next,
-		       struct sink **reducer);
-int snapshot_new(const struct reduce_options *options, struct sink *next, struct sink **reducer);
+typedef int reducer_constructor(const struct reduce_options *options, struct sink *next,
+				struct sink **reducer);
+
+#define DECLARE_CONSTRUCTOR(kind, constructor, ...) reducer_constructor constructor;
+REDUCERS(DECLARE_CONSTRUCTOR)
 
 #endif

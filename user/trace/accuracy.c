@@ -11,45 +11,35 @@ const char *accuracy_name(enum accuracy accuracy)
 	return names[accuracy];
 }
 
-static bool has_floor(const struct reduction *step)
+static bool is_exact_for(const struct reduction *step, enum sensitivity sensitivity)
 {
-	return step->kind <= REDUCTION_STACK_UNTIMED;
+	uint64_t most = reduction_traits[step->kind].exact_up_to[sensitivity];
+
+	return most && step->parameter <= most;
 }
 
-/* Whether the step changes nothing for memories from its floor up. */
+/* Whether step `i` changes nothing for memories from its floor up. */
 static bool preserves(const struct trace_header *header, size_t i, enum sensitivity sensitivity)
 {
-	const struct reduction *step = &header->reductions[i];
-	struct trace_header before = *header;
+	const struct reduction_traits *traits = &reduction_traits[header->reductions[i].kind];
 
-	before.reduction_count = i;
-	switch (step->kind) {
-	case REDUCTION_SAD:
-		return sensitivity <= NEEDS_REUSE;
-	case REDUCTION_OLR:
-		return sensitivity == NEEDS_LRU_ORDER;
-	case REDUCTION_STACK:
-	case REDUCTION_STACK_UNTIMED:
-		return step->parameter <= (sensitivity <= NEEDS_CHANGES ? 2 : 1);
-	case REDUCTION_SNAPSHOT:
-		return step->parameter == 1;
-	case REDUCTION_CUT:
-		/* A kept reference may owe its being a hit to one that was cut off. */
-		return !header_is_thinned(&before);
-	case REDUCTION_PROCESS:
-	case REDUCTION_SAMPLE:
-		/* SAD's distances only shrink without the other pages; OLR's order is lost. */
-		return !header_has_reduction(&before, REDUCTION_OLR);
-	default:
-		return step->kind == REDUCTION_REBLOCK;
+	for (size_t j = 0; j < i; j++) {
+		const struct reduction_traits *earlier =
+			&reduction_traits[header->reductions[j].kind];
+
+		if ((traits->needs_hits && earlier->drops_hits) ||
+		    (traits->needs_order && earlier->reorders))
+			return false;
 	}
+	return is_exact_for(&header->reductions[i], sensitivity);
 }
 
+/* The least memory, in pages, that the step supports. An immediate repeat hits in any memory. */
 static uint64_t floor_of(const struct reduction *step)
 {
-	bool drops_repeats_only = step->kind >= REDUCTION_STACK && step->parameter <= 2;
-
-	return has_floor(step) && !drops_repeats_only ? MAX(step->parameter, 1) : 1;
+	return reduction_drops_hits(step) && !is_exact_for(step, NEEDS_CHANGES)
+		       ? MAX(step->parameter, 1)
+		       : 1;
 }
 
 uint64_t exact_from(const struct trace_header *header, enum sensitivity sensitivity)

@@ -9,14 +9,6 @@
 /* A window is out of range below this many intervals. */
 #define RELIABLE_INTERVALS 4
 
-/* What a policy's result depends on. */
-enum sensitivity {
-	NEEDS_LRU_ORDER,  /* SAD and OLR preserve it */
-	NEEDS_REUSE,	  /* SAD preserves it */
-	NEEDS_CHANGES,	  /* only immediate repeats may go */
-	NEEDS_EVERYTHING, /* every reference counts */
-};
-
 enum accuracy {
 	EXACT,
 	APPROXIMATE,

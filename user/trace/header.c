@@ -5,11 +5,6 @@
 
 #include <stdio.h>
 
-static const char *const reduction_names[REDUCTION_KINDS] = {
-	"sad",	   "olr",     "stack", "stack-untimed", "snapshot",
-	"reblock", "process", "cut",   "loss",		"sample",
-};
-
 enum field_type {
 	FIELD_TEXT,
 	FIELD_NUMBER,
@@ -74,7 +69,7 @@ bool header_has_reduction(const struct trace_header *header, enum reduction_kind
 bool header_is_thinned(const struct trace_header *header)
 {
 	for (size_t i = 0; i < header->reduction_count; i++)
-		if (header->reductions[i].kind <= REDUCTION_STACK_UNTIMED)
+		if (reduction_drops_hits(&header->reductions[i]))
 			return true;
 	return false;
 }
@@ -85,7 +80,7 @@ void header_thin_sample(struct trace_header *header, uint64_t sample)
 	for (size_t i = 0; sample != header->sample && i < header->reduction_count; i++) {
 		struct reduction *step = &header->reductions[i];
 
-		if (step->kind <= REDUCTION_STACK_UNTIMED)
+		if (reduction_drops_hits(step))
 			step->parameter =
 				MIN(header_sample_size(header, step->parameter), UINT32_MAX) *
 				sample;
@@ -96,7 +91,7 @@ void header_thin_sample(struct trace_header *header, uint64_t sample)
 void header_ignore_sample(struct trace_header *header)
 {
 	for (size_t i = 0; i < header->reduction_count; i++)
-		if (header->reductions[i].kind <= REDUCTION_STACK_UNTIMED)
+		if (reduction_drops_hits(&header->reductions[i]))
 			header->reductions[i].parameter =
 				header_sample_size(header, header->reductions[i].parameter);
 	header->sample = 1;
@@ -109,12 +104,8 @@ uint64_t header_sample_size(const struct trace_header *header, uint64_t pages)
 
 bool page_size_is_valid(uint64_t bytes)
 {
+	/* Subtracting 1 clears the lowest set bit, which in a power of two is the only one. */
 	return bytes && bytes <= PAGE_SIZE_MAX && !(bytes & (bytes - 1));
-}
-
-const char *reduction_name(enum reduction_kind kind)
-{
-	return reduction_names[kind];
 }
 
 static json_t *field_to_json(const struct trace_header *header, const struct field *field)
@@ -128,6 +119,17 @@ static json_t *field_to_json(const struct trace_header *header, const struct fie
 	return json_integer(*(const int64_t *)value);
 }
 
+static json_t *reduction_to_json(const struct reduction *step)
+{
+	json_t *json = json_object();
+
+	if (json_put(json, "kind", json_string(reduction_name(step->kind))) == 0 &&
+	    json_put(json, "parameter", json_count(step->parameter)) == 0)
+		return json;
+	json_decref(json);
+	return NULL;
+}
+
 json_t *header_to_json(const struct trace_header *header)
 {
 	json_t *json = json_object(), *reductions = json_array();
@@ -137,10 +139,8 @@ json_t *header_to_json(const struct trace_header *header)
 		failed |= json_object_set_new(json, fields[i].name,
 					      field_to_json(header, &fields[i]));
 	for (size_t i = 0; i < header->reduction_count; i++)
-		failed |= json_array_append_new(
-			reductions,
-			json_pack("{ss sI}", "kind", reduction_name(header->reductions[i].kind),
-				  "parameter", (json_int_t)header->reductions[i].parameter));
+		failed |= json_array_append_new(reductions,
+						reduction_to_json(&header->reductions[i]));
 	failed |= json_object_set_new(json, "order", json_string(order_name(header->order)));
 	failed |= json_object_set_new(json, "reductions", reductions);
 	if (!failed)
@@ -166,22 +166,20 @@ static bool field_from_json(json_t *json, const struct field *field, struct trac
 
 static int reduction_from_json(json_t *json, struct trace_header *header)
 {
-	const char *name;
-	json_int_t parameter;
+	const char *name = json_string_value(json_object_get(json, "kind"));
+	json_t *parameter = json_object_get(json, "parameter");
 
-	if (json_unpack(json, "{ss sI}", "kind", &name, "parameter", &parameter) < 0 ||
-	    parameter < 0)
+	if (!name || !json_is_integer(parameter) || json_integer_value(parameter) < 0)
 		return fail(EBADMSG, "the header has a malformed reduction");
 	for (int kind = 0; kind < REDUCTION_KINDS; kind++)
-		if (!strcmp(name, reduction_names[kind]))
-			return header_add_reduction(header, kind, parameter);
+		if (!strcmp(name, reduction_name(kind)))
+			return header_add_reduction(header, kind, json_integer_value(parameter));
 	return fail(EBADMSG, "the trace was reduced by '%s', which needs a newer pagetrail", name);
 }
 
 int header_from_json(json_t *json, struct trace_header *header)
 {
-	json_t *reductions;
-	const char *order;
+	json_t *reductions = json_object_get(json, "reductions");
 
 	*header = (struct trace_header){ .sample = 1 };
 	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
@@ -191,10 +189,9 @@ int header_from_json(json_t *json, struct trace_header *header)
 		    !field_from_json(value, &fields[i], header))
 			return fail(EBADMSG, "the header lacks '%s'", fields[i].name);
 	}
-	if (json_unpack(json, "{ss so}", "order", &order, "reductions", &reductions) < 0 ||
-	    !order_from_name(order, &header->order) || !json_is_array(reductions) ||
-	    !page_size_is_valid(header->page_size) || !header->time_unit_ns ||
-	    !sample_is_valid(header->sample) ||
+	if (!order_from_name(text_in(json, "order"), &header->order) ||
+	    !json_is_array(reductions) || !page_size_is_valid(header->page_size) ||
+	    !header->time_unit_ns || !sample_is_valid(header->sample) ||
 	    ((header->sample > 1 || header->sample_varies || header->has_residency) &&
 	     !(header->has_snapshots && header->has_processes)))
 		return fail(EBADMSG, "the header holds an impossible value");

@@ -3,32 +3,13 @@
 #define TRACE_HEADER_H
 
 #include "trace/order.h"
+#include "trace/reductions.h"
 
 #include <jansson.h>
 
 #define DEFAULT_PAGE_SIZE 4096
 #define PAGE_SIZE_MAX GIB
 #define REDUCTIONS_MAX 32
-
-/* Everything that can have been done to a trace. The parameter is named beside each. */
-enum reduction_kind {
-	REDUCTION_SAD,		 /* K */
-	REDUCTION_OLR,		 /* K */
-	REDUCTION_STACK,	 /* D; Method 1*, with times */
-	REDUCTION_STACK_UNTIMED, /* D; Method 1 */
-	REDUCTION_SNAPSHOT,	 /* T */
-	REDUCTION_REBLOCK,	 /* the new page size */
-	REDUCTION_PROCESS,	 /* the PID kept */
-	REDUCTION_CUT,		 /* none; a stretch of time was selected */
-	REDUCTION_LOSS,		 /* none; damaged frames may have been skipped */
-	REDUCTION_SAMPLE,	 /* N; a sample was taken from a recording afterwards */
-	REDUCTION_KINDS,
-};
-
-struct reduction {
-	enum reduction_kind kind;
-	uint64_t parameter;
-};
 
 /* What else was taking accessed bits on the recorded host. */
 enum other_clearer {
@@ -39,9 +20,9 @@ enum other_clearer {
 struct trace_header {
 	char source[16]; /* the backend, foreign format or model that it came from */
 	char kernel[80];
-	uint64_t page_size;
-	enum order order;
-	uint64_t seed;
+	uint64_t page_size; /* bytes */
+	enum order order;   /* in which a snapshot's pages are listed */
+	uint64_t seed;	    /* for ORDER_RANDOM */
 	bool has_snapshots, has_time, has_writes, has_processes;
 	uint64_t time_unit_ns; /* every stored time is a multiple of this */
 	uint64_t interval_ns;  /* as requested; 0 unless captured live */
@@ -49,8 +30,7 @@ struct trace_header {
 	/* For a segment of a directory: its recording, and the state that precedes it. */
 	char recording[20];
 	uint64_t first_time_ns, first_tick, first_snapshot, first_space;
-	/* The members from here to the reductions are zero in a version 1 file, but for `sample`.
-	 */
+	/* From here to the reductions, version 1 has a sample of 1 and zeros for the rest. */
 	uint64_t sample;	 /* one page in this many is here; K and D still count all pages */
 	uint64_t sample_seed;	 /* with it, decides which */
 	bool sample_varies;	 /* some snapshots hold a denser sample than the one above */
@@ -78,7 +58,6 @@ void header_ignore_sample(struct trace_header *header);
 /* A size of the whole memory, in pages of the sample; at least 1. */
 uint64_t header_sample_size(const struct trace_header *header, uint64_t pages);
 bool page_size_is_valid(uint64_t bytes);
-const char *reduction_name(enum reduction_kind kind);
 
 json_t *header_to_json(const struct trace_header *header);
 int header_from_json(json_t *json, struct trace_header *header);
