@@ -45,17 +45,19 @@ enum page_coding {
 /* The running position that opens every data frame. */
 struct frame_start {
 	uint64_t number;
-	bool is_key; /* address spaces are defined afresh, so reading can start here */
-	uint64_t tick, time, snapshot;
-	uint64_t sample; /* of every snapshot in the frame */
+	bool is_key;	   /* address spaces are defined afresh, so reading can start here */
+	uint64_t tick;	   /* references so far, before any reduction */
+	uint64_t time;	   /* of the previous batch, in the header's time_unit_ns */
+	uint64_t snapshot; /* the number of the next one */
+	uint64_t sample;   /* of every snapshot in the frame */
 };
 
 /* What a record is coded against. It is empty at the start of a frame. */
 struct frame_history {
 	struct pageset pages, writes, huge;
 	struct u64s counts; /* accessed and resident, for each process of the previous batch */
-	uint64_t span, resident;
-	uint64_t resident_by_kind[PAGETRAIL_KINDS];
+	uint64_t span;	    /* references */
+	uint64_t resident, resident_by_kind[PAGETRAIL_KINDS]; /* pages */
 };
 
 struct encoder {
@@ -98,6 +100,8 @@ void encoder_start_frame(struct encoder *encoder, bool is_key);
 /* `set`, if not NULL, stands in for the batch's pages. */
 int encode_batch(struct encoder *encoder, const struct pagetrail_batch *batch,
 		 const struct pageset *set);
+/* For encode_batch(): writes what has changed in the address space since it was last written. */
+int encode_space(struct encoder *encoder, const struct pagetrail_space *space);
 void encoder_free(struct encoder *encoder);
 
 /* The content must last until the frame has been decoded. */

@@ -1,31 +1,7 @@
-/* A checksum stops accidents only, so everything here is checked as if hostile. */
-#include "trace/codec.h"
+/* Decodes a frame's batches. decode_spaces.c has the records of their address spaces. */
+#include "trace/decode.h"
+
 #include "trace/sample.h"
-
-/* Far beyond any real trace; they keep the sums of every consumer from overflowing. */
-#define POSITION_MAX (UINT64_C(1) << 62)
-#define STRING_MAX 16384
-
-static int check(const struct cursor *in)
-{
-	return in->failed ? fail(EBADMSG, "a frame holds a malformed record") : 0;
-}
-
-static uint64_t get_bounded(struct cursor *in, uint64_t most)
-{
-	uint64_t value = get_varint(in);
-
-	in->failed |= value > most;
-	return in->failed ? 0 : value;
-}
-
-static const char *get_name(struct cursor *in)
-{
-	const char *name = get_string(in);
-
-	in->failed |= strlen(name) > STRING_MAX;
-	return name;
-}
 
 static uint64_t get_change(struct cursor *in, uint64_t *previous)
 {
@@ -55,169 +31,7 @@ int decoder_start_frame(struct decoder *decoder, const struct u8s *content)
 	}
 	history_clear(&decoder->history);
 	decoder->dictionary.n = 0;
-	return check(in);
-}
-
-static int get_space(struct decoder *decoder)
-{
-	struct cursor *in = &decoder->in;
-	struct pagetrail_space model = { 0 };
-
-	model.id = get_bounded(in, SPACE_IDS - 1);
-	model.pid = get_bounded(in, UINT32_MAX);
-	model.parent_pid = get_bounded(in, UINT32_MAX);
-	model.name = get_name(in);
-	TRY(check(in));
-	return space_table_define(&decoder->spaces, &model);
-}
-
-static int find_space(struct decoder *decoder, uint64_t id, const struct pagetrail_space **space)
-{
-	decoder->in.failed |= id >= SPACE_IDS;
-	TRY(check(&decoder->in));
-	if (decoder->after_loss && !space_table_get(&decoder->spaces, id))
-		TRY(space_table_define(&decoder->spaces,
-				       &(struct pagetrail_space){ .id = id, .name = "?" }));
-	*space = space_table_get(&decoder->spaces, id);
-	return *space ? 0 : fail(EBADMSG, "a frame refers to an unknown address space");
-}
-
-static struct pagetrail_mapping get_mapping(struct cursor *in, uint64_t previous_start,
-					    uint64_t floor)
-{
-	struct pagetrail_mapping mapping;
-
-	mapping.start = previous_start + get_varint(in);
-	mapping.end = mapping.start + get_varint(in);
-	mapping.offset = get_varint(in);
-	mapping.permissions = get_bounded(in, UINT32_MAX);
-	mapping.path = get_name(in);
-	mapping.build_id = get_name(in);
-	in->failed |= mapping.start < floor || mapping.end <= mapping.start;
-	return mapping;
-}
-
-/* Lists the old mappings that the record does not remove. */
-static int get_removals(struct decoder *decoder, const struct pagetrail_space *old)
-{
-	uint64_t start = 0;
-	size_t next = 0;
-
-	decoder->kept.n = 0;
-	for (size_t left = get_count(&decoder->in); left; left--) {
-		start += get_varint(&decoder->in);
-		for (; next < old->mapping_count && old->mappings[next].start <= start; next++)
-			if (old->mappings[next].start != start)
-				TRY(vec_push(&decoder->kept, next));
-	}
-	for (; next < old->mapping_count; next++)
-		TRY(vec_push(&decoder->kept, next));
-	return 0;
-}
-
-/*
- * Carries over the kept mappings from *next on that start below `end`. One that
- * reaches past `start` is dropped: its removal was lost with a damaged frame.
- */
-static int keep_mappings(struct decoder *decoder, const struct pagetrail_space *old, size_t *next,
-			 uint64_t start, uint64_t end)
-{
-	for (; *next < decoder->kept.n && old->mappings[decoder->kept.v[*next]].start < end;
-	     ++*next) {
-		size_t index = decoder->kept.v[*next];
-
-		if (old->mappings[index].end <= start)
-			TRY(mappings_add(&decoder->mappings, old->mappings[index],
-					 old->objects[index]));
-	}
-	return 0;
-}
-
-static int get_mappings(struct decoder *decoder)
-{
-	struct pagetrail_mapping added = { 0 };
-	struct pagetrail_object object = { 0 };
-	const struct pagetrail_space *old;
-	struct pagetrail_space model;
-	size_t next = 0;
-
-	TRY(find_space(decoder, get_varint(&decoder->in), &old));
-	TRY(get_removals(decoder, old));
-	mappings_clear(&decoder->mappings);
-	for (size_t left = get_count(&decoder->in); left; left--) {
-		added = get_mapping(&decoder->in, added.start, added.end);
-		if (decoder->version > 1) {
-			object.device = get_varint(&decoder->in);
-			object.inode = get_varint(&decoder->in);
-			object.kind = get_bounded(&decoder->in, PAGETRAIL_KINDS - 1);
-		}
-		TRY(check(&decoder->in));
-		TRY(keep_mappings(decoder, old, &next, added.start, added.end));
-		TRY(mappings_add(&decoder->mappings, added, object));
-	}
-	TRY(check(&decoder->in));
-	TRY(keep_mappings(decoder, old, &next, UINT64_MAX, UINT64_MAX));
-	model = *old;
-	mappings_lend(&decoder->mappings, &model);
-	return space_table_define(&decoder->spaces, &model);
-}
-
-/* Leaves the record's changes in decoder->changes, with the state of each as its flags. */
-static int get_extent_changes(struct decoder *decoder)
-{
-	const uint64_t pages_end = UINT64_C(1) << (PAGETRAIL_PAGE_BITS - 1);
-	struct cursor *in = &decoder->in;
-	uint64_t end = 0, next_share = 0;
-
-	decoder->changes.n = 0;
-	for (size_t left = get_count(in); left; left--) {
-		struct pagetrail_extent change = { .first =
-							   end + get_bounded(in, pages_end - end) };
-		uint64_t share;
-
-		change.count = get_bounded(in, pages_end - change.first);
-		change.flags =
-			get_bounded(in, 2 * (PAGETRAIL_SWAPPED | PAGETRAIL_COPY) + EXTENT_HELD);
-		share = change.flags & EXTENT_HELD ? get_varint(in) : 0;
-		change.share = share ? next_share + unzigzag(share - 1) : 0;
-		in->failed |= !change.count || change.share > POSITION_MAX;
-		TRY(check(in));
-		TRY(vec_push(&decoder->changes, change));
-		end = change.first + change.count;
-		next_share = change.share ? change.share + change.count : next_share;
-	}
-	return check(in);
-}
-
-static int get_extents(struct decoder *decoder)
-{
-	const struct pagetrail_space *old;
-	struct pagetrail_space model;
-	struct extent_pair pair;
-	uint64_t pages = 0;
-
-	TRY(find_space(decoder, get_varint(&decoder->in), &old));
-	TRY(get_extent_changes(decoder));
-	pair = (struct extent_pair){ old->extents, decoder->changes.v, old->extent_count,
-				     decoder->changes.n };
-	for (decoder->extents.n = 0; extent_pair_next(&pair);) {
-		struct pagetrail_extent now = pair.in_a;
-
-		if (pair.in_b.count) {
-			now = pair.in_b;
-			now.count *= now.flags & EXTENT_HELD;
-			now.flags /= 2;
-		}
-		pages += now.count;
-		TRY(extents_add(&decoder->extents, now));
-	}
-	if (pages > SNAPSHOT_PAGES_MAX)
-		return fail(EBADMSG, "an address space holds over %" PRIu64 " pages",
-			    SNAPSHOT_PAGES_MAX);
-	model = *old;
-	model.extents = decoder->extents.v;
-	model.extent_count = decoder->extents.n;
-	return space_table_define(&decoder->spaces, &model);
+	return decode_check(in);
 }
 
 static int get_changing_set(struct decoder *decoder, struct pageset *current)
@@ -229,7 +43,7 @@ static int get_changing_set(struct decoder *decoder, struct pageset *current)
 		TRY(pageset_update(current, SET_SYMMETRIC_DIFFERENCE, &decoder->set));
 		decoder->in.failed |= pageset_count(current) > SNAPSHOT_PAGES_MAX;
 	}
-	return check(&decoder->in);
+	return decode_check(&decoder->in);
 }
 
 static int get_snapshot(struct decoder *decoder, uint64_t elapsed)
@@ -256,7 +70,10 @@ static int get_snapshot(struct decoder *decoder, uint64_t elapsed)
 	TRY(pageset_to_keys(&decoder->history.huge, &decoder->batch.huge));
 	vec_for_each(huge, &decoder->batch.huge)
 		*huge *= PAGETRAIL_HUGE_PAGES;
-	/* The writer relies on ascending keys, which an overflow would break. */
+	/*
+	 * The writer relies on ascending keys, which an overflow would break. A word's index is 6
+	 * bits shorter than a huge page's number, and that is 9 bits shorter than a key.
+	 */
 	in->failed |= decoder->history.huge.n &&
 		      decoder->history.huge.v[decoder->history.huge.n - 1].index >> (64 - 6 - 9);
 	return 0;
@@ -278,7 +95,7 @@ static int get_processes(struct decoder *decoder)
 		id += step;
 		process.accessed = get_change(in, &counts->v[2 * i]);
 		process.resident = get_change(in, &counts->v[2 * i + 1]);
-		TRY(find_space(decoder, id, &process.space));
+		TRY(decoder_find_space(decoder, id, &process.space));
 		TRY(processes_add(&decoder->batch.processes, process));
 	}
 	return 0;
@@ -327,7 +144,7 @@ static int get_section(struct decoder *decoder, uint64_t tag, struct cursor *in)
 				    ") that needs a newer pagetrail",
 				    tag);
 	}
-	return check(in);
+	return decode_check(in);
 }
 
 static int get_sections(struct decoder *decoder)
@@ -336,10 +153,10 @@ static int get_sections(struct decoder *decoder)
 		size_t size = get_count(&decoder->in);
 		const uint8_t *content = get_bytes(&decoder->in, size);
 
-		TRY(check(&decoder->in));
+		TRY(decode_check(&decoder->in));
 		TRY(get_section(decoder, tag, &(struct cursor){ content, content + size }));
 	}
-	return check(&decoder->in);
+	return decode_check(&decoder->in);
 }
 
 static int get_sets(struct decoder *decoder)
@@ -384,7 +201,7 @@ static int get_codes(struct decoder *decoder, size_t count)
 
 	TRY(get_deltas(&decoder->in, dictionary, added));
 	codes = get_bytes(&decoder->in, 2 * count);
-	TRY(check(&decoder->in));
+	TRY(decode_check(&decoder->in));
 	TRY(vec_reserve(pages, count));
 	entries = dictionary->v;
 	out = pages->v;
@@ -412,7 +229,7 @@ static int get_sequence(struct decoder *decoder, enum page_coding coding)
 		const uint8_t *marks = get_bytes(in, count);
 		uint8_t any = 0;
 
-		TRY(check(in));
+		TRY(decode_check(in));
 		TRY(vec_append(&references->writes, marks, count));
 		for (size_t i = 0; i < count; i++)
 			any |= marks[i];
@@ -438,14 +255,14 @@ static int get_references(struct decoder *decoder, unsigned flags)
 	references->has_ticks = flags & BATCH_TICKS;
 	decoder->in.failed |= coding > CODING_DELTA || is_set != (coding == CODING_SET) ||
 			      (held->has_snapshot && references->has_ticks);
-	TRY(check(&decoder->in));
+	TRY(decode_check(&decoder->in));
 	TRY(is_set ? get_sets(decoder) : get_sequence(decoder, coding));
 	/* Every reference needs a time within the span. */
 	if (held->has_snapshot || references->has_ticks)
 		decoder->in.failed |= references->pages.n && !held->span;
 	else
 		decoder->in.failed |= references->pages.n > held->span;
-	return check(&decoder->in);
+	return decode_check(&decoder->in);
 }
 
 static int get_batch(struct decoder *decoder, struct pagetrail_batch *batch)
@@ -466,7 +283,7 @@ static int get_batch(struct decoder *decoder, struct pagetrail_batch *batch)
 	in->failed |= flags >= 2 * (decoder->version > 1 ? BATCH_SECTIONS : BATCH_PROCESSES) ||
 		      position->tick > POSITION_MAX ||
 		      held->has_snapshot != decoder->header->has_snapshots;
-	TRY(check(in));
+	TRY(decode_check(in));
 	if (held->has_snapshot)
 		TRY(get_snapshot(decoder, elapsed));
 	processes_clear(&held->processes);
@@ -488,13 +305,13 @@ int decode_batch(struct decoder *decoder, struct pagetrail_batch *batch)
 	while (decoder->in.at != decoder->in.end) {
 		switch (get_byte(&decoder->in)) {
 		case RECORD_SPACE:
-			TRY(get_space(decoder));
+			TRY(decode_space(decoder));
 			break;
 		case RECORD_MAPPINGS:
-			TRY(get_mappings(decoder));
+			TRY(decode_mappings(decoder));
 			break;
 		case RECORD_EXTENTS:
-			TRY(get_extents(decoder));
+			TRY(decode_extents(decoder));
 			break;
 		case RECORD_BATCH:
 			return get_batch(decoder, batch);

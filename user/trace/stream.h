@@ -5,6 +5,7 @@
 #include "pagetrail.h"
 #include "trace/header.h"
 #include "trace/space.h"
+#include "trace/totals.h"
 
 /* References in a batch of an ordered trace; few enough to stay in cache. */
 #ifndef BATCH_REFERENCES
@@ -16,13 +17,10 @@
 #define SNAPSHOT_PAGES_MAX (UINT64_C(1) << 30)
 #endif
 
-/* With fewer snapshots than this, a recording shows little of how pages are reused. */
-#define SNAPSHOTS_ENOUGH 10
-
 /* What reading has found out so far. */
 struct trace_status {
-	bool truncated;
-	uint64_t lost_frames;
+	bool truncated;	      /* the file ends early, and was read up to there */
+	uint64_t lost_frames; /* damaged ones that were skipped */
 };
 
 /* Each implementation starts its own structure with one of these. */
@@ -54,34 +52,14 @@ struct references {
 
 /* All of a batch but its references, kept beyond the call that delivered it. */
 struct held_batch {
-	uint64_t tick, span, time_ns;
+	uint64_t tick;	  /* references before it, counted before any reduction */
+	uint64_t span;	  /* references that it stands for, counted likewise */
+	uint64_t time_ns; /* since the recording began */
 	bool has_snapshot;
 	struct pagetrail_snapshot snapshot;
-	struct u64s huge, freed;
+	struct u64s huge;  /* the first key of each huge page that was accessed */
+	struct u64s freed; /* the pages that leave memory before its references */
 	struct processes processes;
-};
-
-/* Running totals over the batches of a trace. In a sample, they count only its pages. */
-struct trace_totals {
-	uint64_t references, original_references, snapshots;
-	uint64_t start_ns, end_ns;
-	uint64_t observed_ns; /* leaves out gaps, and the time before a page was first cleared */
-	/* Pages. */
-	uint64_t accessed, peak_accessed, peak_resident, peak_unclearable;
-	uint64_t resident;			/* summed over the snapshots */
-	uint64_t peak_by_kind[PAGETRAIL_KINDS]; /* resident */
-	uint64_t peak_unevictable;		/* anonymous and shared memory together */
-	uint64_t peak_processes;
-	struct pagetrail_counters peak_counters; /* with the sums of `read` and `refaults` */
-	uint64_t peak_unreached;		 /* the unclearable ones of a partial snapshot */
-	uint64_t huge;				 /* touches of huge pages */
-	uint64_t cost_ns, peak_cost_ns, blind_ns, peak_blind_ns;
-	struct pagetrail_cost cost;
-	uint64_t skipped; /* harvests */
-	/* Snapshots with each flag. */
-	uint64_t late, stretched, gaps, unflushed, paused, spread;
-	uint64_t pause_failed, beside_reclaim, beside_damon, unseen_aliases;
-	bool started;
 };
 
 /* These accept NULL. */
@@ -125,19 +103,5 @@ int held_batch_copy(struct held_batch *held, const struct pagetrail_batch *batch
 /* A batch without references that points into `held`. */
 struct pagetrail_batch held_batch_view(struct held_batch *held);
 void held_batch_free(struct held_batch *held);
-
-void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch);
-/* The time that a rate is over: for snapshots, only that in which pages were watched. */
-uint64_t totals_observed_ns(const struct trace_totals *totals);
-/* Whether a budget left fewer than SNAPSHOTS_ENOUGH. */
-bool totals_are_sparse(const struct trace_totals *totals);
-void cost_add(struct pagetrail_cost *sum, const struct pagetrail_cost *part);
-/* The same, but what came before loses half of its weight every 3 s, or with each longer part. */
-void cost_add_recent(struct pagetrail_cost *recent, const struct pagetrail_cost *cost);
-/* The two shares of a cost, each as a fraction of one CPU. */
-double cost_target_overhead(const struct pagetrail_cost *cost);
-double cost_recorder_overhead(const struct pagetrail_cost *cost);
-/* The fraction of its own time that the target lost, which is less if it ran on several CPUs. */
-double cost_slowdown(const struct pagetrail_cost *cost);
 
 #endif
