@@ -23,8 +23,7 @@ enum field {
 
 struct fields {
 	enum field forms[FORMS_MAX][FIELDS_MAX];
-	/* Operations, as is_one_of() takes them. The last kind acts on a cache, and not on memory.
-	 */
+	/* Operations, as is_one_of() takes them. Flushes act on a cache, and not on memory. */
 	const char *reads, *writes, *flushes;
 };
 
@@ -52,8 +51,7 @@ static bool take_instruction(struct span *line)
 	return take_hex(&word, &ignored);
 }
 
-/* One more number is usual, and so are words. A number and more suggest a table of something else.
- */
+/* Words are usual, and so is one number. A number and more suggest some other table. */
 static void take_remark(struct span *line, struct row *row)
 {
 	uint64_t ignored;

@@ -176,8 +176,7 @@ bool parse_scaled(struct span cell, char delimiter, uint64_t scale, uint64_t *va
 	struct span rest = { cell.at + count_digits(cell.at, cell.end), cell.end };
 	struct span whole = { cell.at, rest.at }, fraction = take_fraction(&rest);
 
-	/* Where commas part the cells, one within a cell groups thousands. Nanoseconds are whole.
-	 */
+	/* If commas part the cells, one in a cell groups thousands. Nanoseconds are whole. */
 	if (rest.at < rest.end || fraction.at == fraction.end || *whole.end == delimiter ||
 	    (scale == 1 && span_length(whole) <= 3 && span_length(fraction) == 3)) {
 		whole = cell;

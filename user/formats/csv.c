@@ -1,6 +1,6 @@
 /* Our own table, as written and as it comes back from a spreadsheet. */
 #include "formats/table.h"
-#include "trace/holdings.h"
+#include "trace/page_names.h"
 
 #define OUR_COLUMNS "snapshot,time_ns,pid,page,space,write"
 

@@ -4,8 +4,7 @@
 
 #include "formats/format.h"
 
-/* The sink borrows the output. Past `memory_budget` bytes, a format that looks ahead uses the disk.
- */
+/* The sink borrows the output. A format that looks ahead spills past `memory_budget` bytes. */
 int export_new(const struct format *format, struct output *output, uint64_t memory_budget,
 	       struct sink **sink);
 

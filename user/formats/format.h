@@ -29,7 +29,9 @@ struct row {
 	uint64_t value;	     /* that, in the layout's unit */
 	uint64_t bytes;	     /* accessed; 0 if the format does not say */
 	uint64_t writeback;  /* a second address, which is written; 0 if there is none */
-	uint64_t snapshot, time_ns, pid;
+	uint64_t snapshot;   /* its number */
+	uint64_t time_ns;    /* from the file's own origin */
+	uint64_t pid;
 	uint64_t space;	     /* an address space id plus one, or 0 */
 	uint64_t thread;     /* an id that does not say which process it belongs to, or 0 */
 	struct span more;    /* the rest of a line that holds further rows */

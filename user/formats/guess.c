@@ -54,8 +54,7 @@ static void announce_base(const struct detection *detection, const struct layout
 	       layout->base == 10 ? 16 : 10, layout->base == 10 ? "hexadecimal" : "decimal");
 }
 
-/* Digits alone are decimal, unless the format is usually hexadecimal. --from keeps its usual base.
- */
+/* Digits alone are decimal, unless the format is usually hexadecimal. --from keeps its base. */
 static void guess_from_digits(const struct detection *detection, const struct readings *readings,
 			      struct layout *layout)
 {

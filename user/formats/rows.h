@@ -1,5 +1,4 @@
-/* The rows of a text file: past its titles, with an error for a bad line and its notes said once.
- */
+/* The rows of a text file, past its titles. A bad line is an error, and a note is said once. */
 #ifndef FORMATS_ROWS_H
 #define FORMATS_ROWS_H
 

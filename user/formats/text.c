@@ -26,7 +26,8 @@ struct text {
 	unsigned page_shift; /* from a row's value to its page */
 	/* The same for bare numbers, a batch at a time, so that their parser need not shift. */
 	unsigned batch_shift;
-	uint64_t backoff, untidy; /* lines */
+	uint64_t backoff; /* lines to wait before trying the fast parser again */
+	uint64_t untidy;  /* lines since it was last tried */
 	struct map space_of_pid;
 	struct space_table spaces;
 	struct references references;

@@ -9,8 +9,7 @@ int cache_reserve(struct cache *cache, size_t references)
 	return recency_reserve(&cache->order, frames, references);
 }
 
-/* An eviction goes from the log to the frame to the map, so each step is fetched ahead of the next.
- */
+/* An eviction goes from the log to the frame to the map, so each is fetched before the next. */
 static void prefetch_victims(struct cache *cache)
 {
 	const struct recency *order = &cache->order;

@@ -13,8 +13,7 @@
 
 struct fetch {
 	uint64_t page, tick;
-	uint64_t victim_fetch; /* the number of the fetch that this one evicts; 0 while frames are
-				  free */
+	uint64_t victim_fetch; /* the one whose page it evicts; 0 while frames are free */
 	uint32_t frame;
 	bool written;
 };
@@ -36,6 +35,7 @@ struct olr {
 	struct recency order;
 };
 
+/* The ring's size is a power of two, so the mask gives the remainder. */
 static struct fetch *fetch_at(const struct olr *olr, uint64_t number)
 {
 	return &olr->ring.v[(number - 1) & olr->ring_mask];

@@ -44,6 +44,7 @@ struct sad {
 	uint32_t prefetched;	   /* evictions are prepared up to here */
 };
 
+/* Packs two positions into a map's value, with the latest in the low half. */
 static inline uint64_t positions(uint32_t latest, uint32_t earlier)
 {
 	return (uint64_t)earlier << 32 | latest;
@@ -60,6 +61,8 @@ static inline uint32_t skip_dead(const uint8_t *states, uint32_t at)
 {
 	uint64_t word;
 
+	/* DEAD is 0, so this tests 8 states at once. The lowest set bit is in the first live one.
+	 */
 	for (; !(word = load_le64(states + at)); at += 8)
 		continue;
 	return at + __builtin_ctzll(word) / 8;
@@ -140,12 +143,12 @@ ALWAYS_INLINE uint32_t judge_hits(struct sad *sad, uint32_t at, bool has_writes,
 		if (unlikely(!latest))
 			break;
 		if (likely(earlier >= tail)) {
-			/* The page stays resident until this reference, which can carry the write.
-			 */
+			/* The page is resident until this reference, which takes the write. */
 			if (has_writes)
 				states[at] |= states[latest] & WRITE;
 			states[latest] = DEAD;
 		} else {
+			/* The XOR clears LATEST, sets EARLIER, and keeps the other flags. */
 			states[latest] ^= LATEST | EARLIER;
 			earlier = latest;
 		}

@@ -99,8 +99,7 @@ static int begin(struct sink *sink, const struct trace_header *header)
 	stack->top.size = header_sample_size(header, stack->options.parameter) - 1;
 	stack->delay = header->has_writes ? QUEUE_LENGTH - 1 : 0;
 	TRY(header_add_reduction(&reduced, stack->options.kind, stack->options.parameter));
-	/* OLR can put more references in a span than it has ticks, which only stored ticks express.
-	 */
+	/* OLR can put more references in a span than it has ticks, so those must be stored. */
 	return pending_begin(&stack->pending, &reduced,
 			     stack->options.kind == REDUCTION_STACK ||
 				     header_has_reduction(header, REDUCTION_OLR));

@@ -3,8 +3,7 @@
 #include "base/sort.h"
 #include "trace/holdings.h"
 
-/* New numbers count up from here: above every address of the first process, and every made-up name.
- */
+/* New numbers count up from here, above the first process's pages and every made-up name. */
 #define FIRST_NUMBER (MADE_UP_NAME | MADE_UP_NAME / 2 | MADE_UP_NAME / 4)
 #define AWAITS_NUMBER 1
 
@@ -14,8 +13,7 @@ struct count_once {
 	struct holdings *holdings; /* NULL if the trace already counts each page once */
 	uint64_t tick;
 	bool renumbers;
-	struct map
-		numbers; /* a name that has been freed -> its page's number now, or AWAITS_NUMBER */
+	struct map numbers; /* a freed name -> its page's number now, or AWAITS_NUMBER */
 	uint64_t next_number;
 	struct u64s pages, freed;
 };

@@ -9,8 +9,10 @@ struct extent_list {
 	VEC_MEMBERS(struct pagetrail_extent);
 };
 
-/* Walks two lists together, through the pieces in which neither changes. Set the first four
- * members. */
+/*
+ * Walks two lists together, through the pieces in which neither changes. Set the first four
+ * members.
+ */
 struct extent_pair {
 	const struct pagetrail_extent *a, *b;
 	size_t a_count, b_count;
@@ -28,8 +30,7 @@ static inline struct pagetrail_extent extent_part(const struct pagetrail_extent 
 					  extent->flags };
 }
 
-/* Appends above all that it has, joining the last if it goes on from that. An empty one is ignored.
- */
+/* Appends above all that it has, and joins the last if it continues that. It may be empty. */
 int extents_add(struct extent_list *list, struct pagetrail_extent extent);
 /* The extent that has the page, or NULL. */
 const struct pagetrail_extent *extents_find(const struct pagetrail_extent *extents, size_t count,

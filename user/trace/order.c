@@ -32,6 +32,7 @@ ALWAYS_INLINE void scan_stride(const struct pageset *set, unsigned stride, uint6
 			unsigned first =
 				(residue + stride - PAGETRAIL_PAGE(base) % stride) % stride;
 
+			/* bits & (bits - 1) clears the lowest set bit, once it is listed. */
 			for (uint64_t bits = word->bits & (multiples << first); bits;
 			     bits &= bits - 1)
 				*out++ = base + __builtin_ctzll(bits);
@@ -39,6 +40,7 @@ ALWAYS_INLINE void scan_stride(const struct pageset *set, unsigned stride, uint6
 	}
 }
 
+/* Sorts by a hash that can be undone, so the keys need not be kept beside their hashes. */
 static int shuffle(struct u64s *keys, uint64_t salt)
 {
 	vec_for_each(key, keys)
@@ -61,6 +63,7 @@ int order_scan(enum order order, uint64_t seed, uint64_t snapshot, const struct 
 	count = pageset_count(set);
 	TRY(vec_reserve(keys, count));
 	keys->n = count;
+	/* The constants have every third bit set, and every fifth, from bit 0. */
 	if (snapshot % 2 == 0)
 		scan_stride(set, 3, UINT64_C(0x9249249249249249), keys->v);
 	else

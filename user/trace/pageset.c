@@ -7,6 +7,7 @@ int pageset_add_run(struct pageset *set, uint64_t first, uint64_t count)
 	while (count) {
 		uint64_t taken = MIN(count, 64 - first % 64);
 
+		/* The right shift leaves `taken` ones, and the left moves them to `first`. */
 		TRY(pageset_add_word(set, first / 64,
 				     (UINT64_MAX >> (64 - taken)) << (first % 64)));
 		first += taken;
@@ -30,6 +31,7 @@ int pageset_to_keys(const struct pageset *set, struct u64s *keys)
 
 	TRY(vec_reserve(keys, count));
 	out = keys->v;
+	/* Each turn takes the lowest set bit, which bits & (bits - 1) then clears. */
 	vec_for_each(word, set)
 		for (uint64_t bits = word->bits; bits; bits &= bits - 1)
 			*out++ = word->index * 64 + __builtin_ctzll(bits);
@@ -178,6 +180,7 @@ uint64_t pageset_count_runs(const struct pageset *set)
 		const struct pageword *word = &set->v[i];
 		uint64_t carry = i && word[-1].index + 1 == word->index ? word[-1].bits >> 63 : 0;
 
+		/* A run starts at a set bit above a clear one. `carry` is the bit below bit 0. */
 		runs += __builtin_popcountll(word->bits & ~(word->bits << 1 | carry));
 	}
 	return runs;
@@ -198,6 +201,10 @@ bool pageset_contains(const struct pageset *set, uint64_t key)
 /* Removes the lowest run of ones from *bits, and returns its length. */
 static unsigned take_lowest_run(uint64_t *bits)
 {
+	/*
+	 * bits & -bits is the lowest set bit. Adding it clears the lowest run, and sets the bit
+	 * just above, which the AND with the old bits then drops.
+	 */
 	uint64_t carried = *bits + (*bits & (0 - *bits));
 	unsigned length = (carried ? __builtin_ctzll(carried) : 64) - __builtin_ctzll(*bits);
 

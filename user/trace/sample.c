@@ -6,11 +6,11 @@
 
 #include <math.h>
 
-/* The normal distribution's two-sided 95% point. */
 /* Student's t for SAMPLE_PARTS, two-sided at 95%. */
 #define STUDENT_95 2.365
 /* What is too rare to show in any part may still be this many pages of the sample. */
 #define UNSEEN_PAGES 2
+/* The normal distribution's two-sided 95% point. */
 #define NORMAL_95 1.96
 
 /* Pages are counted from the start of their file, so that every process picks the same ones. */
@@ -19,6 +19,7 @@ struct origin {
 	uint64_t shift; /* from a page number to its position, modulo 2^64 */
 };
 
+/* Shifting out the trailing zeros divides by 2 as often as that is possible. */
 static uint64_t odd_part(uint64_t number)
 {
 	return number >> __builtin_ctzll(number);

@@ -36,6 +36,7 @@ static uint64_t reblock(const struct selection *selection, uint64_t key)
 	return page_key(PAGETRAIL_SPACE(key), PAGETRAIL_PAGE(key) >> selection->shift);
 }
 
+/* Divides by the old pages in a new one, and rounds up. */
 static uint64_t scale_up(const struct selection *selection, uint64_t pages)
 {
 	return (pages + (UINT64_C(1) << selection->shift) - 1) >> selection->shift;
@@ -199,6 +200,7 @@ static int next_selected(struct selection *selection, struct pagetrail_batch *ba
 		}
 		batch->tick = selection->tick;
 		selection->tick += batch->span;
+		/* The XOR is this large just when the ticks have passed a multiple of the step. */
 		if (progress_observer && (batch->tick ^ selection->tick) >= PROGRESS_STEP)
 			progress_observer(selection->tick);
 		return 1;

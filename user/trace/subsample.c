@@ -128,8 +128,7 @@ static int next(struct source *source, struct pagetrail_batch *batch)
 		return result;
 	if (sample_is_nested(batch->snapshot->sample, source->header.sample))
 		return thin(subsample, batch);
-	/* A recording that is still being written has gone to a sparser sample since we opened it.
-	 */
+	/* A recording that is still being written has thinned its sample since we opened it. */
 	source->status.truncated = true;
 	return 0;
 }
