@@ -61,8 +61,7 @@ static inline uint32_t skip_dead(const uint8_t *states, uint32_t at)
 {
 	uint64_t word;
 
-	/* DEAD is 0, so this tests 8 states at once. The lowest set bit is in the first live one.
-	 */
+	/* DEAD is 0, so this tests 8 states at once. The lowest set bit is in a live one. */
 	for (; !(word = load_le64(states + at)); at += 8)
 		continue;
 	return at + __builtin_ctzll(word) / 8;

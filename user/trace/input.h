@@ -24,8 +24,7 @@ struct input {
 int input_open(const char *path, struct input **input);
 /* Takes over the descriptor, even on failure. */
 int input_adopt(int fd, struct input **input);
-/* Reads the first `bytes` of a regular file, however it grows. The descriptor stays the caller's.
- */
+/* Reads the first `bytes` of a regular file, however it grows. It borrows the descriptor. */
 int input_open_prefix(int fd, uint64_t bytes, struct input **input);
 /* Buffers at least `wanted` bytes, unless the input ends first. `at` may move. */
 int input_fill(struct input *input, size_t wanted);

@@ -21,8 +21,7 @@ struct trace_totals {
 	uint64_t start_ns; /* at which the first batch's interval began */
 	uint64_t end_ns;   /* of the last batch */
 
-	/* Lengths of time. Each is summed over the snapshots, and its peak is the longest in one.
-	 */
+	/* Lengths of time, summed over the snapshots. A peak is the longest in one. */
 	uint64_t observed_ns; /* leaves out gaps, and the time before a page was first cleared */
 	uint64_t cost_ns, peak_cost_ns;	  /* spent in harvests */
 	uint64_t blind_ns, peak_blind_ns; /* in which a first touch could be lost */
