@@ -108,6 +108,9 @@ class Binary(Tool):
         self.write("trace", struct.pack("<IQIq", 0, 7, 4096, -1))
         self.assertEqual(self.warnings(), "")
 
+    def test_an_oracle_trace_may_start_with_the_number_of_drmemtraces_header(self):
+        self.assertEqual(self.pages(self.write("trace", struct.pack("<IQIq", 25, 7, 4096, -1))), [7])
+
     def test_formats_that_are_not_read_are_named(self):
         def zipped(member):
             with zipfile.ZipFile(out := io.BytesIO(), "w") as archive:
@@ -124,6 +127,9 @@ class Binary(Tool):
             (zipped("chunk.0000"), "drmemtrace"),
             (region, "DAMON", "regions"),
             (zlib.compress(b'[{"kdamond_idx": 0, "x": "' + b"y" * 5000 + b'"}]'), "DAMON"),
+            (struct.pack("<3I2H2Q", 7, 512, 1, 0x2A, 0x100, 808, 1 << 50) * 3, "traceConv FILE vscsi"),
+            (struct.pack("<2H3I3Q", 0x2A, 0x200, 7, 512, 1, 808, 1 << 50, 9) * 3, "traceConv FILE vscsi"),
+            (struct.pack("<Q1016x", 0x123456789ABCDEF0), "traceConv FILE lcs"),
             (b"PERFILE2" + bytes(96), "perf script"),
             (struct.pack("<Q48xQ32x", 0x401000, 0x5000) * 4, "CloudSuite"),
             (zipped("[Content_Types].xml"), "save it as CSV"),

@@ -34,6 +34,8 @@ const char *trace_display_name(const char *path)
 
 static const struct format *detect_binary(const struct input *input)
 {
+	if (is_drmemtrace(input))
+		return NULL;
 	for (size_t i = 0; formats[i]; i++)
 		if (formats[i]->detect && formats[i]->detect(input))
 			return formats[i];

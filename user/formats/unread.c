@@ -14,6 +14,7 @@
 #define DAMON                                                                                   \
 	"a DAMON record, which estimates the use of regions and does not say which pages were " \
 	"touched; it cannot be converted, so trace the process with pagetrail record"
+#define TRACECONV(type) "; convert it with libCacheSim's traceConv FILE " type " -o OUTPUT"
 #define WORKBOOK "a spreadsheet; save it as CSV"
 
 struct signature {
@@ -29,8 +30,8 @@ static const struct signature binaries[] = {
 	{ 0, MARK("PERFILE2"),
 	  "perf's binary data; make text of it with perf script -F +pid,+addr -i FILE" },
 	{ 0, MARK("damon_recfmt_ver"), DAMON },
-	/* The type of its header, and a size of 0. */
-	{ 0, MARK("\x19\0\0\0"), DRMEMTRACE },
+	{ 0, MARK("\xf0\xde\xbc\x9a\x78\x56\x34\x12"),
+	  "one of libCacheSim's lcs traces" TRACECONV("lcs") },
 	/* The name of a zip archive's first member is at 30. */
 	{ 30, MARK("chunk.0000"), DRMEMTRACE },
 	{ 30, MARK("[Content_Types].xml"), WORKBOOK },
@@ -99,11 +100,38 @@ static bool is_raw_drmemtrace(const struct input *input)
 	       !load_le16(input->at + 4) && !load_le16(input->at + 12);
 }
 
+/* An entry is a u16 type, a u16 size and a u64. The first has the version of the format. */
+bool is_drmemtrace(const struct input *input)
+{
+	enum {
+		THREAD = 22,
+		HEADER = 25,
+		MARKER = 28
+	};
+
+	return input_available(input) >= 24 && load_le32(input->at) == HEADER &&
+	       load_le64(input->at + 4) < 256 &&
+	       (load_le16(input->at + 12) == THREAD || load_le16(input->at + 12) == MARKER);
+}
+
+/* Every record of a vscsi trace has the version of its layout, in one byte. */
+static bool is_vscsi(const struct input *input, uint8_t version, size_t offset, size_t record_size)
+{
+	size_t count = MIN(input_available(input), SAMPLE_BYTES) / record_size;
+
+	for (size_t i = 0; i < count; i++)
+		if (input->at[i * record_size + offset] != version)
+			return false;
+	return count >= 2;
+}
+
 int refuse_known_binary(const struct input *input)
 {
 	TRY(refuse_listed(input, binaries));
-	if (is_raw_drmemtrace(input))
+	if (is_drmemtrace(input) || is_raw_drmemtrace(input))
 		return refuse(DRMEMTRACE);
+	if (is_vscsi(input, 1, 15, 32) || is_vscsi(input, 2, 3, 40))
+		return refuse("a vscsi trace of a VMware disk" TRACECONV("vscsi"));
 	if (champsim_has_records_of(input, CLOUDSUITE_RECORD_SIZE))
 		return refuse("a ChampSim trace in the CloudSuite layout; pagetrail reads only the "
 			      "usual records of 64 bytes");

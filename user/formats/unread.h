@@ -10,4 +10,7 @@ int refuse_known_text(const struct input *input);
 /* The same for a table that --columns can read. */
 int refuse_known_table(const struct input *input);
 
+/* Whether it is one of drmemtrace's binary files, which could pass for oracle records. */
+bool is_drmemtrace(const struct input *input);
+
 #endif
