@@ -5,7 +5,7 @@ import os
 import struct
 import subprocess
 
-from support import PAGETRAIL, Case, lru_faults, random_accesses
+from support import PAGETRAIL, ROOT, Case, lru_faults, random_accesses
 
 ACCESSES = random_accesses(1, 400)
 PAGES = [page for page, _ in ACCESSES]
@@ -47,6 +47,20 @@ class Reading(Case):
             with self.subTest(name):
                 self.assertEqual(self.json("info", self.write("trace", sample(name)))["format"], name)
                 self.assertEqual(self.pages("trace"), PAGES)
+
+    def test_bash_completes_the_formats_and_the_flags_for_reading(self):
+        def completions(*words):
+            script = """. "$0"; COMP_WORDS=("$@") COMP_CWORD=$(($# - 1)); _pagetrail "$1"; echo "${COMPREPLY[@]}" """
+            arguments = ("-c", script, ROOT / "tools/package/completion.bash", PAGETRAIL, *words)
+            return set(self.text(*arguments, program="bash").split())
+
+        others = {"ptrail", "oracle", "champsim", "champsim-code", "list", "bits"}
+        self.assertEqual(completions("sim", "--from", ""), SHAPES.keys() | others)
+        self.assertEqual(completions("model", "fit", "--from", "dr"), {"dramsim3", "drmemtrace"})
+        written = {"ptrail", "hex", "decimal", "csv", "oracle", "rw", "din", "ranges"}
+        self.assertEqual(completions("export", "--to", ""), written)
+        self.assertEqual(completions("sim", "--unit", ""), {"byte", "page", "sector"})
+        self.assertLessEqual({"--base", "--unit", "--columns"}, completions("info", "--"))
 
     def test_write_marks_are_read(self):
         for name in SHAPES.keys() - {"hex", "decimal", "perf", "csv"}:
