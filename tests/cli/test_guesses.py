@@ -55,6 +55,15 @@ class Guesses(Case):
                 self.assertEqual(self.pages("trace", "--unit", "page"), values)
                 self.assertEqual(self.pages("trace", "--page-size", 64), [value >> 6 for value in values])
 
+    def test_addresses_in_base_2(self):
+        addresses = [0x1004, 0xFFFC, 0x1008, 0x2000]
+        for shape in ("{:016b}", "{:032b}", "{:#b}"):
+            with self.subTest(shape):
+                self.check(lines(shape, addresses), [1, 15, 1, 2], "base 2", "--from bits")
+                self.check(lines(shape, addresses), [1, 15, 1, 2], flags=("--from", "bits"))
+        self.check("1000000000000\n", [10**12], flags=("--base", 10, "--unit", "page"))
+        self.check("0\n1\n10\n11\n", [0, 1, 10, 11], "as decimal")
+
     def test_numbers_that_could_be_either_stay_pages(self):
         scattered = random.Random(1).sample(range(65536), 500)
         blocks = range(40_000_000, 40_004_000, 8)

@@ -21,18 +21,23 @@ static bool is_convincing(const struct format *format, const struct survey *surv
 static bool allows_base(const struct format *format, unsigned wanted, unsigned base)
 {
 	if (format->base_rule == BASE_FIXED)
-		return base == format->base && (!format->is_bare || !wanted || base == wanted);
-	return wanted ? base == wanted : format->base_rule == BASE_GUESSED || base == format->base;
+		return base == format->base &&
+		       (!wanted || base == wanted || !(format->is_bare || format->is_generic));
+	if (wanted)
+		return base == wanted;
+	return format->base_rule == BASE_GUESSED ? base != 2 : base == format->base;
 }
 
 static int measure_fit(const struct detection *detection, struct fit *fit)
 {
-	for (unsigned base = 16; base; base = base == 16 ? 10 : 0) {
-		struct layout layout = { .format = fit->format, .base = base };
+	static const unsigned bases[] = { 16, 10, 2 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(bases); i++) {
+		struct layout layout = { .format = fit->format, .base = bases[i] };
 		struct survey survey;
 		int error;
 
-		if (!allows_base(fit->format, detection->options->base, base))
+		if (!allows_base(fit->format, detection->options->base, layout.base))
 			continue;
 		error = survey_take(detection->input, &layout, &survey);
 		free(survey.values.v);

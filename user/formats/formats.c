@@ -19,6 +19,7 @@
 	ROW(format_xdin)          \
 	ROW(format_din)           \
 	ROW(format_ramulator)     \
+	ROW(format_bits)          \
 	ROW(format_decimal)       \
 	ROW(format_hex)           \
 	ROW(format_list)
