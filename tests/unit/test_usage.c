@@ -84,6 +84,8 @@ static void a_cycle_needs_all_of_its_pages_and_no_others(void **state)
 			limit_with_headroom(41500));
 	assert_int_equal(figures.idle_at_most[0], 5000);
 	assert_int_equal(figures.idle_at_most[1], 10000);
+	/* The cycle's pages are 10 s old on average, and the others have been idle for all 600. */
+	assert_float_equal(figures.idle_page_seconds, 10000 * 10 + 40000 * 600, 10000);
 	assert_int_equal(figures.idle_at_most[IDLE_AGES - 1], 50000);
 	assert_int_equal(figures.touched_within[IDLE_AGES - 1], 10000);
 }

@@ -1,18 +1,18 @@
 # Prometheus rules for pagetrail's metrics. Cold means idle for over 5 minutes; any `le` of
-# pagetrail_idle_age_bytes can take the place of 300.
+# pagetrail_idle_age_seconds_bucket can take the place of 300.
 groups:
   - name: pagetrail-memory
     rules:
       - record: recording:pagetrail_cold_bytes
-        expr: pagetrail_idle_age_bytes{le="+Inf"} - ignoring (le) pagetrail_idle_age_bytes{le=~"300(.0)?"}
+        expr: pagetrail_idle_age_seconds_bucket{le="+Inf"} - ignoring (le) pagetrail_idle_age_seconds_bucket{le=~"300(.0)?"}
       - record: cgroup:pagetrail_cold_bytes:sum
         expr: sum by (cgroup) (recording:pagetrail_cold_bytes)
       - record: fleet:pagetrail_cold_bytes:sum
         expr: sum(recording:pagetrail_cold_bytes)
       - record: fleet:pagetrail_cold:ratio
-        expr: sum(recording:pagetrail_cold_bytes) / sum(pagetrail_idle_age_bytes{le="+Inf"})
-      - record: fleet:pagetrail_idle_age_bytes:sum
-        expr: sum by (le) (pagetrail_idle_age_bytes)
+        expr: sum(recording:pagetrail_cold_bytes) / sum(pagetrail_idle_age_seconds_bucket{le="+Inf"})
+      - record: fleet:pagetrail_idle_age_seconds_bucket:sum
+        expr: sum by (le) (pagetrail_idle_age_seconds_bucket)
       - record: cgroup:pagetrail_suggested_limit_bytes:max
         expr: max by (cgroup, swap) (pagetrail_suggested_limit_bytes)
       - record: instance:pagetrail_overhead:rate15m

@@ -3,10 +3,10 @@ rule_files: [rules.yml]
 tests:
   - interval: 1m
     input_series:
-      - {series: 'pagetrail_idle_age_bytes{instance="a",cgroup="x",le="300"}', values: 100x60}
-      - {series: 'pagetrail_idle_age_bytes{instance="a",cgroup="x",le="+Inf"}', values: 400x60}
-      - {series: 'pagetrail_idle_age_bytes{instance="b",cgroup="x",le="300"}', values: 500x60}
-      - {series: 'pagetrail_idle_age_bytes{instance="b",cgroup="x",le="+Inf"}', values: 600x60}
+      - {series: 'pagetrail_idle_age_seconds_bucket{instance="a",cgroup="x",le="300"}', values: 100x60}
+      - {series: 'pagetrail_idle_age_seconds_bucket{instance="a",cgroup="x",le="+Inf"}', values: 400x60}
+      - {series: 'pagetrail_idle_age_seconds_bucket{instance="b",cgroup="x",le="300"}', values: 500x60}
+      - {series: 'pagetrail_idle_age_seconds_bucket{instance="b",cgroup="x",le="+Inf"}', values: 600x60}
       - {series: 'pagetrail_last_snapshot_timestamp_seconds{instance="a",output="o"}', values: 1+60x60}
       - {series: 'pagetrail_last_snapshot_timestamp_seconds{instance="b",output="o"}', values: 1+60x10 601x50}
       - {series: 'pagetrail_interval_seconds{instance="a",output="o"}', values: 10x60}

@@ -9,6 +9,7 @@
 
 #define FIGURES 22
 #define NS 1e-9
+#define IDLE_HISTOGRAM "idle_age_seconds"
 
 struct figure {
 	const char *name, *help;
@@ -88,6 +89,8 @@ static const char *type_of(const char *name)
 {
 	if (!strcmp(name, "harvest_seconds_total"))
 		return "untyped";
+	if (!strcmp(name, IDLE_HISTOGRAM))
+		return "histogram";
 	return strstr(name, "_total") ? "counter" : "gauge";
 }
 
@@ -102,7 +105,7 @@ static void print_sample(FILE *out, const char *name, const char *labels, const 
 			 double value)
 {
 	/* Whole numbers, which most are, print several times faster as such. */
-	if (value == (double)(uint64_t)value)
+	if (value >= 0 && value < (double)UINT64_MAX && value == (double)(uint64_t)value)
 		fprintf(out, "pagetrail_%s{%s%s} %" PRIu64 "\n", name, labels, more,
 			(uint64_t)value);
 	else
@@ -138,15 +141,19 @@ static void print_windows(FILE *out, const char *name, const struct labelled_pro
 
 static void print_ages(FILE *out, const char *name, const struct labelled_progress *each)
 {
+	const struct usage_figures *usage = &each->progress.usage;
+	double resident = in_bytes(each->progress.latest.resident);
 	char label[32];
 
 	for (size_t i = 0; i < IDLE_AGES; i++) {
 		snprintf(label, sizeof(label), ",le=\"%" PRIu64 "\"", idle_ages[i]);
-		print_sample(out, name, each->labels, label,
-			     in_bytes(each->progress.usage.idle_at_most[i]));
+		print_sample(out, IDLE_HISTOGRAM "_bucket", each->labels, label,
+			     in_bytes(usage->idle_at_most[i]));
 	}
-	print_sample(out, name, each->labels, ",le=\"+Inf\"",
-		     in_bytes(each->progress.latest.resident));
+	print_sample(out, IDLE_HISTOGRAM "_bucket", each->labels, ",le=\"+Inf\"", resident);
+	print_sample(out, IDLE_HISTOGRAM "_sum", each->labels, "",
+		     in_bytes((uint64_t)usage->idle_page_seconds));
+	print_sample(out, IDLE_HISTOGRAM "_count", each->labels, "", resident);
 }
 
 static void print_limits(FILE *out, const char *name, const struct labelled_progress *each)
@@ -166,7 +173,7 @@ static void print_usage(FILE *out, const struct metrics *metrics)
 	} families[] = {
 		{ "window_working_set_bytes", "Memory touched in the last `window` seconds.",
 		  print_windows },
-		{ "idle_age_bytes", "Resident memory that has been idle for at most `le` seconds.",
+		{ IDLE_HISTOGRAM, "How long each resident byte has been idle. Its counts can fall.",
 		  print_ages },
 		{ "suggested_limit_bytes",
 		  "A memory limit for the load of the last 12 to 24 hours, by LRU alone.",

@@ -129,11 +129,26 @@ static double lru_needs(const struct usage *usage, double peak)
 		peak);
 }
 
+static double idle_page_seconds(const struct usage *usage)
+{
+	const struct ages *ages = &usage->ages;
+	uint64_t untouched =
+		subtract_or_zero(usage->latest.resident,
+				 ages_count_within(ages, UINT64_MAX) + usage->latest.unclearable);
+	double sum_ns = (double)untouched * (double)ages->watched_ns;
+
+	vec_for_each(each, &ages->generations)
+		sum_ns += (double)each->count *
+			  (double)(ages->watched_ns - (each->start_ns + each->end_ns) / 2);
+	return sum_ns / SECOND * (double)usage->latest.sample;
+}
+
 #define PEAK(usage, member) MAX((usage)->periods[0].member, (usage)->periods[1].member)
 
 struct usage_figures usage_figures(const struct usage *usage)
 {
-	struct usage_figures figures = { .watched_ns = usage->ages.watched_ns };
+	struct usage_figures figures = { .watched_ns = usage->ages.watched_ns,
+					 .idle_page_seconds = idle_page_seconds(usage) };
 	double peak = PEAK(usage, peak), needed = lru_needs(usage, peak);
 	double unswapped =
 		MIN(PEAK(usage, peak_unevictable) + MIN(needed, PEAK(usage, peak_files)), peak);

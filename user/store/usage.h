@@ -38,6 +38,7 @@ struct usage_figures {
 	 * and one whose bit cannot be cleared as in use.
 	 */
 	uint64_t idle_at_most[IDLE_AGES];
+	double idle_page_seconds; /* the sum of those pages' ages */
 	uint64_t touched_within[IDLE_AGES];
 	uint64_t limit_with_swap, limit_without_swap;
 };
