@@ -65,7 +65,7 @@ test-vm-systemd:
 # Limits and buffers are made small, so that short inputs reach their ends. Under ASan a large
 # buffer also costs a mapping of its own, which takes far longer than the parsing.
 FUZZ_LIMITS := -DSNAPSHOT_PAGES_MAX=2000UL -DFRAME_SIZE_MAX=100000 -DBATCH_REFERENCES=128 \
-	-DREAD_SIZE=512 -DSAMPLE_BYTES=320UL -DLOOKAHEAD_BYTES=320 -DLINE_LENGTH_MAX=160 \
+	-DINPUT_READ_SIZE=512 -DSAMPLE_BYTES=320UL -DLOOKAHEAD_BYTES=320 -DLINE_LENGTH_MAX=160 \
 	-DREQUEST_PAGES_MAX=32
 
 fuzz:

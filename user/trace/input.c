@@ -4,8 +4,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#ifndef READ_SIZE
-#define READ_SIZE (128 * KIB)
+#ifndef INPUT_READ_SIZE
+#define INPUT_READ_SIZE (128 * KIB)
 #endif
 
 static int read_descriptor(struct input *input, uint8_t *to, size_t room, size_t *count)
@@ -75,10 +75,10 @@ int input_fill(struct input *input, size_t wanted)
 		size_t count = 0;
 
 		/* The buffer grows with what arrives, not with what a length field claims. */
-		TRY(vec_reserve(buffer, buffer->n + READ_SIZE + INPUT_SLACK));
+		TRY(vec_reserve(buffer, buffer->n + INPUT_READ_SIZE + INPUT_SLACK));
 		input->at = buffer->v;
 		input->end = buffer->v + buffer->n;
-		TRY(input->produce(input, buffer->v + buffer->n, READ_SIZE, &count));
+		TRY(input->produce(input, buffer->v + buffer->n, INPUT_READ_SIZE, &count));
 		buffer->n += count;
 		input->end += count;
 		input->produced += count;
