@@ -80,6 +80,8 @@ class Guesses(Case):
     def test_page_numbers_where_addresses_are_usual(self):
         self.check("R 0x1\nW 0x2\n", [0, 0], "--unit page")
         self.check("R 0x1\nW 0x2\n", [1, 2], flags=("--unit", "page"))
+        self.check("page,op\n0x5000,R\n0x9000,W\n", [5, 9], "speaks of pages", "--unit page")
+        self.assertEqual(self.pages("trace", "--unit", "page"), [0x5000, 0x9000])
 
     def test_a_guess_is_checked_against_the_rest(self):
         for shape, last, flag in (

@@ -51,11 +51,18 @@ class Text(Tool):
     def test_loads_and_stores_need_no_count(self):
         self.assertEqual(self.accesses("l 0xa000\ns 0xb000\n"), [(10, False), (11, True)])
 
+    def test_a_colon_may_follow_the_operation(self):
+        self.assertEqual(self.accesses("R: 0xa000\nW:0xb000\n"), [(10, False), (11, True)])
+
     def test_a_reference_string_on_one_line(self):
         pages = [1, 2, 3, 4, 1, 2, 5, 1, 2, 3, 4, 5]
         for separator in (" ", ", ", ","):
             self.write("trace", "Belady's string\n" + separator.join(map(str, pages)))
             self.assertEqual(self.faults("trace", "fifo", "3,4"), {("fifo", 3): 9, ("fifo", 4): 10})
+        for text in (f"{pages}\n", "{ " + ",".join(map(str, pages)) + " };"):
+            self.assertEqual(self.pages(self.write("trace", text)), pages)
+        self.assertEqual(self.pages(self.write("trace", "1 2 3\n")), [1, 2, 3])
+        self.assert_refused(["info", self.write("trace", "[1, 2, 3\n")], "line 1")
         self.assert_refused(["info", self.write("trace", "1 2 3 4 5\n1 2 3 4 6\n")], "--from", "--columns")
         self.assertEqual(self.pages("trace", "--from", "list"), [1, 2, 3, 4, 5, 1, 2, 3, 4, 6])
 

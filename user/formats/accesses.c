@@ -30,7 +30,13 @@ struct fields {
 static bool take_operation(struct span *line, const struct fields *fields, struct row *row)
 {
 	struct span word = take_word(line);
+	const char *colon = memchr(word.at, ':', span_length(word));
 
+	if (unlikely(colon)) {
+		word.end = colon;
+		line->at = colon + 1;
+		skip_separators(line);
+	}
 	if (is_one_of(word, fields->reads))
 		return true;
 	row->write = is_one_of(word, fields->writes);
@@ -51,7 +57,10 @@ static bool take_instruction(struct span *line)
 	return take_hex(&word, &ignored);
 }
 
-/* Words are usual, and so is one number. A number and more suggest some other table. */
+/*
+ * Words are usual, and so is one number. A number and more suggest some other table, and so does a
+ * number after a very low address.
+ */
 static void take_remark(struct span *line, struct row *row)
 {
 	uint64_t ignored;
@@ -61,7 +70,7 @@ static void take_remark(struct span *line, struct row *row)
 	row->note = row->note
 			    ? row->note
 			    : "the text at the ends of its lines is ignored; --columns can read it";
-	if (take_hex(line, &ignored) && !at_line_end(line))
+	if (take_hex(line, &ignored) && (!at_line_end(line) || row->value < ADDRESS_LEAST))
 		row->support = SUPPORT_AGAINST;
 	line->at = line->end;
 }

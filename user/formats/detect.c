@@ -65,7 +65,8 @@ static int fail_unknown(const struct input *input)
 	TRY(refuse_known_table(input));
 	return fail(EBADMSG,
 		    "line %" PRIu64 ", '%.*s', is in no format that pagetrail knows; name one with "
-		    "--from, or a table's columns with --columns, as in --columns address=2,op=1 "
+		    "--from, such as list for rows of page numbers, or a table's columns with "
+		    "--columns, as in --columns address=2,op=1 "
 		    "or key=2",
 		    lines->number, QUOTED(line));
 }

@@ -30,6 +30,14 @@ static int add_row(struct survey *survey, const struct row *row)
 	return vec_push(&survey->values, row->value);
 }
 
+static bool names_pages(struct span line)
+{
+	for (skip_separators(&line); !at_line_end(&line);)
+		if (is_one_of(take_word(&line), PAGE_HEADINGS))
+			return true;
+	return false;
+}
+
 int survey_take(const struct input *input, const struct layout *layout, struct survey *survey)
 {
 	struct preview preview;
@@ -46,8 +54,10 @@ int survey_take(const struct input *input, const struct layout *layout, struct s
 		if (parse_line(layout, line, &row)) {
 			survey->fitting++;
 			TRY(add_row(survey, &row));
-		} else if (!survey->fitting && survey->lines > TITLE_LINES_MAX) {
-			return 0;
+		} else if (!survey->fitting) {
+			if (survey->lines > TITLE_LINES_MAX)
+				return 0;
+			survey->title_names_pages |= names_pages(line);
 		}
 	}
 	return more;

@@ -4,6 +4,9 @@
 
 #include "formats/format.h"
 
+/* The headings of a column of page numbers, as is_one_of() takes them. */
+#define PAGE_HEADINGS "page vpn pfn "
+
 /* What the first SAMPLE_BYTES hold, under one layout. Free values.v afterwards. */
 struct survey {
 	/* Lines. */
@@ -12,6 +15,7 @@ struct survey {
 	bool has_zero_padding;	/* or with another 0 */
 	bool ends_in_list;	/* the last line that fits holds several rows */
 	bool sizes_are_sectors; /* every row has a size, and it is a multiple of SECTOR_BYTES */
+	bool title_names_pages; /* a line above the data has a word such as "page" */
 	uint64_t first_time_ns;
 	struct u64s values; /* the addresses */
 };

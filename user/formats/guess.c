@@ -161,7 +161,7 @@ static void guess_address_unit(const struct detection *detection, const struct s
 	size_t count = survey->values.n;
 
 	layout->unit = PAGETRAIL_UNIT_BYTE;
-	if (is_one_of(heading, "page vpn pfn ")) {
+	if (is_one_of(heading, PAGE_HEADINGS)) {
 		layout->unit = PAGETRAIL_UNIT_PAGE;
 		notice("%s is read as page numbers, by its heading; --unit settles it",
 		       detection->name);
@@ -174,8 +174,12 @@ static void guess_address_unit(const struct detection *detection, const struct s
 		       detection->name);
 	} else if (count > 1 &&
 		   survey->values.v[count - 1] < (page_size ? page_size : DEFAULT_PAGE_SIZE)) {
-		notice("%s is read as byte addresses, and its first ones all lie in page 0; if "
-		       "they are page numbers, pass --unit page",
+		notice("%s is read as %s, and its first addresses all lie in page 0; if they are "
+		       "page numbers, pass --unit page",
+		       detection->name, layout->format->name);
+	} else if (survey->title_names_pages) {
+		notice("%s is read as byte addresses, though its title speaks of pages; --unit "
+		       "byte or --unit page settles it",
 		       detection->name);
 	}
 }

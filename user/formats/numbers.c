@@ -41,9 +41,26 @@ static bool parse_decimal(struct span line, const struct layout *layout, struct 
 	return !memchr(line.at, ' ', span_length(line)) && parse_whole(line, &row->value);
 }
 
+/* Takes off the brackets in which a program prints a list. */
+static struct span strip_brackets(struct span line)
+{
+	skip_separators(&line);
+	if (line.at == line.end || (*line.at != '[' && *line.at != '{'))
+		return line;
+	for (const char *last = line.end - 1; last > line.at; last--) {
+		struct span rest = { last + 1, line.end };
+
+		skip_separators(&rest);
+		if (*last == (*line.at == '[' ? ']' : '}') && at_line_end(&rest))
+			return (struct span){ line.at + 1, last };
+	}
+	return line;
+}
+
 /* A reference string, as a textbook prints it: "7, 0, 1, 2, 0, 3". */
 static bool parse_list(struct span line, const struct layout *layout, struct row *row)
 {
+	line = strip_brackets(line);
 	skip_separators(&line);
 	row->address = line;
 	if (!take_address(&line, layout, &row->value))
