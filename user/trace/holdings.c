@@ -296,8 +296,8 @@ static void count_ended(struct holdings *holdings, const struct pagetrail_batch 
 	*resident = 0;
 	for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++)
 		*resident += kinds[kind];
-	for (const struct pagetrail_process *process = batch->processes;
-	     process < batch->processes + batch->process_count; process++) {
+	for (size_t i = 0; i < batch->process_count; i++) {
+		const struct pagetrail_process *process = &batch->processes[i];
 		uint64_t first = page_key(process->space->id, 0), anonymous;
 
 		if (process->space->extent_count)
