@@ -135,7 +135,8 @@ __noinline __u32 count_empty_in_word(__u32 word, __u32 from)
 	return count;
 }
 
-/* How many entries of the table at `at`, from `index` on, are zero. It copies no more than it must.
+/*
+ * How many entries of the table at `at`, from `index` on, are zero. It copies no more than it must.
  */
 __noinline __u32 count_empty(__u64 at, __u32 index)
 {

@@ -16,7 +16,8 @@ static void note_set_bit(struct pagetrail_walk *walk)
 	walk->cleared |= walk->clear;
 }
 
-/* The CPU may mark any one entry of a contiguous run, so all of it is tested.
+/*
+ * The CPU may mark any one entry of a contiguous run, so all of it is tested.
  */
 static void sample_word(struct visit *visit, pte_t *entries, unsigned int word)
 {

@@ -4,8 +4,10 @@
 
 #include "walk.h"
 
-/* The most tables that one hold of the mmap lock tests. A session then fits in
- * a page. */
+/*
+ * The most tables that one hold of the mmap lock tests. A session then fits in
+ * a page.
+ */
 #define SAMPLE_TABLES 6
 
 /*

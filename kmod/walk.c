@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The walk over a range of addresses. The kernel's own walker is not exported.
+/*
+ * The walk over a range of addresses. The kernel's own walker is not exported.
  */
 #include <linux/mm.h>
 
@@ -107,7 +108,8 @@ static void walk_pmds(struct pagetrail_walk *walk, pmd_t *entry,
 	}
 }
 
-/* Lists the 2 MiB stretches up to @end that map anything, within one PUD entry.
+/*
+ * Lists the 2 MiB stretches up to @end that map anything, within one PUD entry.
  */
 static void survey_pud(struct pagetrail_walk *walk, pud_t pud,
 		       unsigned long end)

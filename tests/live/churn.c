@@ -1,4 +1,5 @@
-/* Changes its address space in every way that could upset a page-table walk, and checks every byte.
+/*
+ * Changes its address space in every way that could upset a page-table walk, and checks every byte.
  */
 #include "workload.h"
 

@@ -49,8 +49,10 @@ struct pattern {
 
 /* Runs a shell command. The fixture's teardown kills whatever still runs. */
 __attribute__((format(printf, 1, 2))) struct child *start(const char *format, ...);
-/* Starts the workload and waits until it is ready. Skips the test if the kernel cannot provide its
- * memory. */
+/*
+ * Starts the workload and waits until it is ready. Skips the test if the kernel cannot provide its
+ * memory.
+ */
 __attribute__((format(printf, 1, 2))) struct child *start_workload(const char *format, ...);
 /* Starts recording to $SCRATCH/trace, and waits until the first interval has begun. */
 struct child *start_recorder(pid_t pid, const char *flags);

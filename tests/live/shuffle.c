@@ -170,7 +170,8 @@ static void fork_or_reap(size_t first, size_t count)
 	memset(shared->logs[1].touched_ns, 0, sizeof(shared->logs[1].touched_ns));
 }
 
-/* Half of the time the parent reads them too, so that a clear of its pages meets the child's bits.
+/*
+ * Half of the time the parent reads them too, so that a clear of its pages meets the child's bits.
  */
 static void read_in_child(size_t first, size_t count)
 {

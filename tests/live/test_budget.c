@@ -110,7 +110,8 @@ static void shared_memory_is_sampled_or_else_stretched_with_a_reason(void **stat
 	assert_int_equal(seen->sample, 1);
 }
 
-/* The loop makes every interval seconds long. The visitor's mapping, and then it too, end in one.
+/*
+ * The loop makes every interval seconds long. The visitor's mapping, and then it too, end in one.
  */
 static void a_stretched_interval_keeps_what_ends_within_it(void **state)
 {

@@ -1,4 +1,5 @@
-/* The same tests run on this machine, and against both backends in the guests, where GUEST is set.
+/*
+ * The same tests run on this machine, and against both backends in the guests, where GUEST is set.
  */
 #include "harness.h"
 
@@ -41,7 +42,8 @@ static void assert_exact(const struct seen *seen, struct pattern pattern)
 	assert_in_range(short_snapshots, 0, bits_are_stolen());
 }
 
-/* Where eBPF cannot flush without write-protecting, it must say so, and be exact once allowed to.
+/*
+ * Where eBPF cannot flush without write-protecting, it must say so, and be exact once allowed to.
  */
 static const struct seen *assert_loop_is_exact(const char *settings, const char *flags,
 					       struct pattern pattern)

@@ -16,7 +16,8 @@ static void skip_without_huge_pages(const struct child *target)
 		skip_because("this kernel gave no huge pages");
 }
 
-/* The first of its two huge pages is mapped by small entries, and cannot be split. Both are idle.
+/*
+ * The first of its two huge pages is mapped by small entries, and cannot be split. Both are idle.
  */
 static void a_pinned_huge_page_is_not_taken_for_hot(void **state)
 {

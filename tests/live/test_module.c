@@ -1,5 +1,7 @@
-/* The module's own interface. These run in a guest, with MODULE as the path of a module that is
- * loaded. */
+/*
+ * The module's own interface. These run in a guest, with MODULE as the path of a module that is
+ * loaded.
+ */
 #include "harness.h"
 #include "pagetrail_ioctl.h"
 

@@ -100,7 +100,8 @@ static void assert_nothing_is_invented(size_t index)
 	}
 }
 
-/* Another entry's clear can have taken its bit only if that one, of the same folio, was reported.
+/*
+ * Another entry's clear can have taken its bit only if that one, of the same folio, was reported.
  */
 static bool has_alias(size_t page, size_t first, size_t end)
 {
@@ -125,7 +126,8 @@ static bool is_accounted_for(size_t page, uint64_t touched_ns, size_t first, siz
 	return has_alias(page, first, end);
 }
 
-/* Counts the parent's and the child's touches that it judges: none, if the next burst came first.
+/*
+ * Counts the parent's and the child's touches that it judges: none, if the next burst came first.
  */
 static void assert_nothing_is_lost(const struct burst *burst, size_t judged[2])
 {

@@ -265,8 +265,10 @@ static int run_count(void)
 	return 0;
 }
 
-/* With an odd stride and a power of two of pages, the order is scattered but still covers each
- * once. */
+/*
+ * With an odd stride and a power of two of pages, the order is scattered but still covers each
+ * once.
+ */
 static int run_once(void)
 {
 	double rate = (double)number("rate", 20000), start;
@@ -421,8 +423,7 @@ int main(int argc, char **argv)
 		      { "family", run_family },	    { "cycle", run_cycle },
 		      { "random", run_random },	    { "shuffle", run_shuffle },
 		      { "protect", run_protect },   { "awkward", run_awkward },
-		      { "ageing", run_ageing },
-		      { "doze", run_doze } };
+		      { "ageing", run_ageing },	    { "doze", run_doze } };
 
 	arguments = argv;
 	pages = number("pages", 4096);

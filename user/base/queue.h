@@ -1,4 +1,5 @@
-/* A first-in, first-out queue of small integers. A zeroed one is empty; free(queue.v) releases it.
+/*
+ * A first-in, first-out queue of small integers. A zeroed one is empty; free(queue.v) releases it.
  */
 #ifndef BASE_QUEUE_H
 #define BASE_QUEUE_H

@@ -1,4 +1,5 @@
-/* One line for each way in which a budget or a sample can fall short: the cause, and what to try.
+/*
+ * One line for each way in which a budget or a sample can fall short: the cause, and what to try.
  */
 #include "base/units.h"
 #include "capture/recording.h"

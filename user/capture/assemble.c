@@ -51,8 +51,10 @@ static int add_observation(struct observation *observation, struct taken_snapsho
 		(struct pagetrail_process){ space, observation->touched, observation->resident });
 }
 
-/* Processes that ended may never have been there together, so only the largest can add to the
- * total. */
+/*
+ * Processes that ended may never have been there together, so only the largest can add to the
+ * total.
+ */
 static void count_resident(const struct observations *observations, struct taken_snapshot *taken)
 {
 	struct pagetrail_batch batch = held_batch_view(&taken->batch);

@@ -23,7 +23,8 @@ struct backend_options {
 	bool allow_write_protect;
 };
 
-/* The pages in [first, end), which are multiples of TABLE_PAGES; with `sample`, only those in it.
+/*
+ * The pages in [first, end), which are multiples of TABLE_PAGES; with `sample`, only those in it.
  */
 struct scope {
 	uint64_t first, end;

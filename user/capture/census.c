@@ -96,8 +96,10 @@ static int find_shares(struct target_set *set, const struct target *member, stru
 
 		if (!is_settled(target) || !target_is_related(target, member))
 			continue;
-		/* Of the old members, the parent and the youngest have nearly all that a child can
-		 * share. */
+		/*
+		 * Of the old members, the parent and the youngest have nearly all that a child can
+		 * share.
+		 */
 		if (target->knows_shares && target->pid != member->stat.parent && youngest)
 			family->v[youngest - 1] = family->v[--family->n];
 		if (target->knows_shares && target->pid != member->stat.parent)

@@ -29,7 +29,8 @@ static double spent_ns(const struct service *service)
 	       (is_running(service) ? service->recording->meter.budget.spent_ns : 0);
 }
 
-/* One that is new, or has wanted nothing for a time, has no claim to what others spent meanwhile.
+/*
+ * One that is new, or has wanted nothing for a time, has no claim to what others spent meanwhile.
  */
 static struct service *choose_next(struct turns *turns)
 {

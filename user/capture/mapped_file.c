@@ -64,7 +64,8 @@ static bool has_type(struct file_finder *finder, uint64_t device, const char *st
 	return type && !strncmp(type + strlen(" - "), start, strlen(start));
 }
 
-/* A FUSE mount is in no list once it has been detached, or if it lies outside the process's root.
+/*
+ * A FUSE mount is in no list once it has been detached, or if it lies outside the process's root.
  */
 static bool may_be_fuse(struct file_finder *finder, uint64_t device)
 {

@@ -47,7 +47,8 @@ void meter_count_target(struct meter *meter, double lost_ns);
 /* Counts the interrupts and the waits for a lock, and returns their cost. The bits come later. */
 double meter_count_slice(struct meter *meter, const struct target *target,
 			 const struct slice *slice);
-/* Counts the bits that were set again, for which `charged_ns` was charged when they were cleared.
+/*
+ * Counts the bits that were set again, for which `charged_ns` was charged when they were cleared.
  */
 void meter_settle_bits(struct meter *meter, double bits, double charged_ns);
 void meter_count_target_cpu(struct meter *meter, struct target *target);

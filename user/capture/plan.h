@@ -35,8 +35,10 @@ int plan_follow(struct slice_plan *plan, const struct slice_plan *latest);
 /* Joins all the slices into one. */
 void plan_join(struct slice_plan *plan);
 double plan_cost(const struct slice_plan *plan);
-/* Each slice falls due after the one before, by `ns_per_cost` times its cost. Returns the last
- * time. */
+/*
+ * Each slice falls due after the one before, by `ns_per_cost` times its cost. Returns the last
+ * time.
+ */
 double plan_set_times(struct slice_plan *plan, double start_ns, double ns_per_cost);
 /*
  * Where the slices that are due by `now_ns` end. If that is not past `cursor`,

@@ -14,10 +14,10 @@
 struct probe_result {
 	uint64_t one_in; /* the probes are a sample of one page in this many */
 	double resident;
-	double set,
-		whole; /* with their bit set; and of those, beyond the clearing of single pages */
-	double touched,
-		touched_huge; /* since the probe was cleared; the second counts huge pages */
+	/* with their bit set; and of those, beyond the clearing of single pages */
+	double set, whole;
+	/* since the probe was cleared; the second counts huge pages */
+	double touched, touched_huge;
 };
 
 /* Clears the probe of each attached target. It fills in all but what was touched. */

@@ -8,8 +8,10 @@
 
 /* How long a command gets to end after the signal that ended the recording. */
 #define COMMAND_GRACE (500 * MILLISECOND)
-/* Signals often come in pairs, so only one that comes this long after the end is taken as
- * impatience. */
+/*
+ * Signals often come in pairs, so only one that comes this long after the end is taken as
+ * impatience.
+ */
 #define SIGNAL_GRACE (2 * SECOND)
 
 /* Each process takes five descriptors. */

@@ -10,7 +10,8 @@
 /* The limit on overhead, in CPUs, where one is needed and none is given. */
 #define DEFAULT_MAX_OVERHEAD 0.05
 
-/* Gets a recording as it is made, on the recorder's thread. `name` is NULL but for --each-cgroup.
+/*
+ * Gets a recording as it is made, on the recorder's thread. `name` is NULL but for --each-cgroup.
  */
 struct record_watcher {
 	void *context;

@@ -1,5 +1,7 @@
-/* The state of a recorder and of its recordings, for the files that run them. Others use
- * recorder.h. */
+/*
+ * The state of a recorder and of its recordings, for the files that run them. Others use
+ * recorder.h.
+ */
 #ifndef CAPTURE_RECORDING_H
 #define CAPTURE_RECORDING_H
 
@@ -67,8 +69,10 @@ struct recording {
 	struct pauser pauser;
 	uint64_t wake_ns; /* when it next has something to do */
 
-	/* Recordings that share a budget take turns to harvest. One that is alone always has the
-	 * turn. */
+	/*
+	 * Recordings that share a budget take turns to harvest. One that is alone always has the
+	 * turn.
+	 */
 	bool has_turn;
 	uint64_t wants_turn_since_ns; /* 0 if it does not */
 	double fair_share;	      /* of the budget, from 0 to 1 */
@@ -86,7 +90,8 @@ struct recording {
 	bool can_sample, sample_may_thin, chooses_first_sample, told_of_whole_clears;
 };
 
-/* recording.c. Lists a new recording, which has no targets yet and is to write to options->output.
+/*
+ * recording.c. Lists a new recording, which has no targets yet and is to write to options->output.
  */
 int recording_new(struct recorder *recorder, struct recording **recording);
 /* Once the backend is open: opens its outputs, and starts to count its cost. */
@@ -115,7 +120,8 @@ int outputs_begin(struct recording *recording);
 int sampling_start(struct recording *recording, uint64_t *watch_ns);
 /* After that time, if it was not 0: settles the first sample. */
 void sampling_settle(struct recording *recording);
-/* Updates the demand from what has been seen, and thins an automatic sample that has outgrown it.
+/*
+ * Updates the demand from what has been seen, and thins an automatic sample that has outgrown it.
  */
 int sampling_follow(struct recording *recording);
 

@@ -9,7 +9,8 @@
 #define BASELINE_SPREAD_SHARE 0.1
 /* Slices that are due this close together run as one. */
 #define DUE_SLACK MILLISECOND
-/* Each step has a cost of its own, so they come at most this often, or this often in an interval.
+/*
+ * Each step has a cost of its own, so they come at most this often, or this often in an interval.
  */
 #define STEP_PERIOD_MIN (8 * MILLISECOND)
 #define STEPS_MIN 8
@@ -267,7 +268,8 @@ static int step_target(struct round *round, struct target *target, uint64_t leav
 			return 0;
 		}
 		TRY(target_set_visit(round->target_set, target, is_first, run_slice, round));
-		/* Were our own waking charged before the slice, it could use up all that is earned.
+		/*
+		 * Were our own waking charged before the slice, it could use up all that is earned.
 		 */
 		meter_count_recorder(round->meter);
 		if (!target->backend) {

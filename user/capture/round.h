@@ -19,11 +19,11 @@ struct round {
 	bool is_active, is_done;
 	bool is_baseline; /* it clears the bits from before the recording, and gives no snapshot */
 	bool is_indivisible; /* the targets are stopped, so it runs through in one step */
-	uint64_t
-		deadline_ns; /* a baseline gives up a whole clear that cannot be paid for by then */
-	uint64_t due_ns;     /* when it should be done */
-	uint64_t wake_ns;    /* when it can go on */
-	uint64_t wanted_ns;  /* the credit that it is waiting for */
+	/* a baseline gives up a whole clear that cannot be paid for by then */
+	uint64_t deadline_ns;
+	uint64_t due_ns;    /* when it should be done */
+	uint64_t wake_ns;   /* when it can go on */
+	uint64_t wanted_ns; /* the credit that it is waiting for */
 	pid_t wanted_by;
 	bool was_held; /* by the budget */
 	struct probe_result probe;

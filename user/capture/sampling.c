@@ -30,7 +30,8 @@ static double resident_pages(const struct target_set *set)
 	return pages;
 }
 
-/* Every process samples the same pages of a file, so those add up to no more than the largest has.
+/*
+ * Every process samples the same pages of a file, so those add up to no more than the largest has.
  */
 static double distinct_pages(const struct target_set *set)
 {

@@ -16,8 +16,10 @@
 #define RETRY_TIME (2 * SECOND)
 #define RETRY_DOUBLINGS_MAX 7
 #define SERVICES_MAX 4096
-/* The open segments of all services together take this part of a limit on size, as does one on
- * time. */
+/*
+ * The open segments of all services together take this part of a limit on size, as does one on
+ * time.
+ */
 #define RETAINED_SEGMENTS 8
 #define SEGMENT_BYTES_MIN (4 * KIB)
 

@@ -33,7 +33,8 @@ static void watch_slowdown(struct recording *recording, const struct pagetrail_c
 	recording->timing.recent = (struct pagetrail_cost){ 0 };
 }
 
-/* Where slices were spread, pages were watched from the mean time of one round to that of the next.
+/*
+ * Where slices were spread, pages were watched from the mean time of one round to that of the next.
  */
 static void time_snapshot(struct recording *recording, uint64_t taken_ns, bool is_last,
 			  struct pagetrail_snapshot *snapshot)

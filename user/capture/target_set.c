@@ -20,7 +20,8 @@ static struct target *find(const struct target_set *set, pid_t pid)
 	return NULL;
 }
 
-/* There is room for it in the list. A helper process may keep its descriptor open, hence one shot.
+/*
+ * There is room for it in the list. A helper process may keep its descriptor open, hence one shot.
  */
 static int add_target(struct target_set *set, struct target *target)
 {
@@ -56,7 +57,8 @@ static int ignore(struct target_set *set, pid_t pid)
 	return add_target(set, target);
 }
 
-/* A process that was found rather than named does not end the recording, unless it has not begun.
+/*
+ * A process that was found rather than named does not end the recording, unless it has not begun.
  */
 static int add_found(struct target_set *set, pid_t pid, bool from_cgroup)
 {

@@ -15,16 +15,16 @@ struct target_set {
 	uint64_t exits_id;
 	uint32_t next_space;
 	uint64_t shares_used;
-	uint64_t anonymous,
-		peak_anonymous; /* pages, as surge_watch() last saw them, and at the most */
+	/* pages, as surge_watch() last saw them, and at the most */
+	uint64_t anonymous, peak_anonymous;
 	struct backend *backend;
 	struct sample_rule rule;
 
 	VEC(struct target *) targets;
-	struct observations
-		observations; /* of attached targets, and of those that have since ended */
-	bool is_starting;     /* any failure then ends the recording */
-	bool is_mid_round;    /* an address space that is attached now waits for the next round */
+	/* of attached targets, and of those that have since ended */
+	struct observations observations;
+	bool is_starting;  /* any failure then ends the recording */
+	bool is_mid_round; /* an address space that is attached now waits for the next round */
 	bool had_unseen_aliases; /* in the last round */
 	struct reading reading;
 	uint64_t begun;	   /* in clock ticks since boot; 0 until the first discovery is over */

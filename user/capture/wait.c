@@ -11,7 +11,8 @@
 
 #define EXITS_AT_ONCE 64
 
-/* A broken pipe or a file-size limit must come as an error, which blocking their signals achieves.
+/*
+ * A broken pipe or a file-size limit must come as an error, which blocking their signals achieves.
  */
 int catch_signals(struct recorder *recorder)
 {

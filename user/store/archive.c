@@ -9,10 +9,12 @@
 
 #include <sys/stat.h>
 
-/* SAD holds snapshots until a checkpoint, which comes early if their address spaces take this much.
+/*
+ * SAD holds snapshots until a checkpoint, which comes early if their address spaces take this much.
  */
 #define HELD_BYTES_MAX (64 * MIB)
-/* Without a size to rotate at, a limit on size is split into this many segments; so is one on time.
+/*
+ * Without a size to rotate at, a limit on size is split into this many segments; so is one on time.
  */
 #define RETAINED_SEGMENTS 8
 

@@ -28,8 +28,8 @@ struct sad_figures {
 
 struct archive {
 	struct archive_options options;
-	struct trace_header
-		header; /* its first_* follow the snapshots, ready for the next segment */
+	/* its first_* follow the snapshots, ready for the next segment */
+	struct trace_header header;
 	struct segment_directory directory; /* its path is set if this is a directory */
 	struct outfile *file;
 	struct sink *writer, *sad;

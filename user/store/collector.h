@@ -45,7 +45,8 @@ int collector_start(struct collector *collector);
 int collector_add(struct collector *collector, struct store *store);
 /* Writes the headers of its archives, and gives them their names. */
 int collector_begin(struct collector *collector, struct store *store);
-/* False while the backlog is at its limit. A harvest should then be skipped, which loses no page.
+/*
+ * False while the backlog is at its limit. A harvest should then be skipped, which loses no page.
  */
 bool collector_has_room(struct collector *collector);
 /* Takes over the content of a snapshot that store_prepare() has seen. */

@@ -8,7 +8,8 @@
 #include "trace/pageset.h"
 
 #define SAD_RUNS 10
-/* A recording is exact only from its largest K up, so K falls only once this many segments agree.
+/*
+ * A recording is exact only from its largest K up, so K falls only once this many segments agree.
  */
 #define SAD_SEGMENTS 8
 
@@ -17,8 +18,8 @@ struct sad_size {
 	struct pageset last, last_two, last_three; /* the unions of that many snapshots */
 	uint64_t runs[SAD_RUNS];		   /* the latest, as a ring */
 	uint64_t snapshots;
-	uint64_t
-		needs[SAD_SEGMENTS]; /* the largest lasting run of each segment; this one's first */
+	/* the largest lasting run of each segment; this one's first */
+	uint64_t needs[SAD_SEGMENTS];
 };
 
 int sad_size_add(struct sad_size *size, const struct pageset *pages, uint64_t sample);

@@ -8,8 +8,8 @@ struct taken_snapshot {
 	struct held_batch batch;
 	struct pageset pages;
 	size_t space_bytes; /* of the versions of address spaces that it is the first to hold */
-	struct taken_snapshot
-		*once; /* the same with each page counted once, if an archive needs that */
+	/* the same with each page counted once, if an archive needs that */
+	struct taken_snapshot *once;
 };
 
 /* Makes taken->once, with its pages only if `needs_pages`. */

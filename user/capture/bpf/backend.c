@@ -66,7 +66,8 @@ static int attach(struct backend *backend, struct target *target)
 	target->session = session = calloc(1, sizeof(*session));
 	if (!session)
 		return fail_memory();
-	/* Whoever cleared its bits before us may not have flushed, which hides the hottest pages.
+	/*
+	 * Whoever cleared its bits before us may not have flushed, which hides the hottest pages.
 	 */
 	session->needs_flush = target->needs_baseline;
 	return vec_push(&((struct bpf *)backend)->targets, target);

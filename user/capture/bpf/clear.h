@@ -80,7 +80,8 @@ bool advise_range(struct clearing *clearing, struct page_range range);
  */
 int choose_anchors(struct clearing *clearing, const struct pageset *young,
 		   const struct pageset *huge, bool within_run, struct page_range *range);
-/* Advises such a range. `is_last_clear` says that nothing else will clear its pages if that fails.
+/*
+ * Advises such a range. `is_last_clear` says that nothing else will clear its pages if that fails.
  */
 int flush_by_range(struct clearing *clearing, struct page_range range, bool is_last_clear);
 /* Tries for the same with no page at all, at the price of two CPUs for a moment. */

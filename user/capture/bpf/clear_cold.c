@@ -74,8 +74,10 @@ static int send_call(struct clearing *clearing, struct call *call, struct pagese
 	return 0;
 }
 
-/* A range stays within one mapping, so that a refusal is pinned on the right one, and never cuts a
- * huge page. */
+/*
+ * A range stays within one mapping, so that a refusal is pinned on the right one, and never cuts a
+ * huge page.
+ */
 static uint64_t range_end(const struct maps *maps, uint64_t first, uint64_t end)
 {
 	const struct pagetrail_mapping *mapping = space_find(maps->space, first << PAGE_SHIFT);
@@ -111,8 +113,10 @@ static uint64_t word_weight(uint64_t resident_bits)
 	return MAX(__builtin_popcountll(resident_bits), WORD_WEIGHT_MIN);
 }
 
-/* The weight of the words between a range and the word `index`, counted no further than past
- * `most`. */
+/*
+ * The weight of the words between a range and the word `index`, counted no further than past
+ * `most`.
+ */
 static uint64_t gap_weight(const struct pageset *resident, const struct cold_range *range,
 			   uint64_t index, uint64_t most)
 {

@@ -106,7 +106,8 @@ static int clear_watched(struct clearing *clearing, struct refs_write *job, stru
 		return 0;
 	}
 	TRY(watch(clearing, writer, job, start, now_ns() - start, late));
-	/* A page that is still set was touched after its clear, and belongs to the next snapshot.
+	/*
+	 * A page that is still set was touched after its clear, and belongs to the next snapshot.
 	 */
 	TRY(pageset_update(&late->accessed, SET_DIFFERENCE, &clearing->scratch->accessed));
 	return pageset_update(&late->huge, SET_DIFFERENCE, &clearing->scratch->huge);

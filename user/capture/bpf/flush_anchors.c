@@ -35,8 +35,10 @@ static uint64_t entry_end(const struct pageset *huge, uint64_t page)
 	       (pageset_contains(huge, page / PAGETRAIL_HUGE_PAGES) ? PAGETRAIL_HUGE_PAGES : 1);
 }
 
-/* The end of the shortest range from the entry at `first` that makes a full flush; 0 if there is
- * none. */
+/*
+ * The end of the shortest range from the entry at `first` that makes a full flush; 0 if there is
+ * none.
+ */
 static uint64_t anchor_end(const struct maps *maps, struct run_iterator run,
 			   const struct pageset *huge, uint64_t first)
 {
@@ -45,7 +47,8 @@ static uint64_t anchor_end(const struct maps *maps, struct run_iterator run,
 	uint64_t last = next_young(run, MAX(first_end, first + FULL_FLUSH_PAGES - 1)),
 		 end = entry_end(huge, last);
 
-	/* Between two huge pages the kernel counts in huge pages, so one end must be a base page.
+	/*
+	 * Between two huge pages the kernel counts in huge pages, so one end must be a base page.
 	 */
 	if (!last || !mapping || (first_end - first > 1 && end - last > 1))
 		return 0;

@@ -1,4 +1,5 @@
-/* What the kernel says of physical pages, in /proc/kpageflags. It decides what a clear can reach.
+/*
+ * What the kernel says of physical pages, in /proc/kpageflags. It decides what a clear can reach.
  */
 #ifndef CAPTURE_BPF_FRAMES_H
 #define CAPTURE_BPF_FRAMES_H

@@ -91,8 +91,10 @@ static int light_beacon(struct beacon *beacon)
 	return 0;
 }
 
-/* Returns 1 if the walk from `direct_map` finds the beacon. DAMON or reclaim may have taken some
- * bits. */
+/*
+ * Returns 1 if the walk from `direct_map` finds the beacon. DAMON or reclaim may have taken some
+ * bits.
+ */
 static int try_direct_map(struct walker *walker, const struct beacon *beacon, uint64_t direct_map)
 {
 	const struct walk_leaf *leaf = walker->program->bss->leaves;

@@ -1,4 +1,5 @@
-/* The loaded eBPF program, for program.c, which fits it to the kernel, and walker.c, which runs it.
+/*
+ * The loaded eBPF program, for program.c, which fits it to the kernel, and walker.c, which runs it.
  */
 #ifndef CAPTURE_BPF_PROGRAM_H
 #define CAPTURE_BPF_PROGRAM_H

@@ -69,7 +69,8 @@ static int list_ranges(struct job *job, enum way way, const struct pageset *page
 				  (uint64_t)(range_price(job) / job->prices->entry), &bpf->ranges);
 }
 
-/* Joining the ranges of a sample would clear the pages between them, which is what it is to avoid.
+/*
+ * Joining the ranges of a sample would clear the pages between them, which is what it is to avoid.
  */
 static int estimate_costs(struct job *job)
 {

@@ -157,7 +157,8 @@ static int report_slice(struct job *job)
 	return error;
 }
 
-/* A run of touched pages gives a flush that is certain, and that no other page's touch is lost to.
+/*
+ * A run of touched pages gives a flush that is certain, and that no other page's touch is lost to.
  */
 static int hold_back_anchors(struct job *job, struct page_range *held)
 {

@@ -1,4 +1,5 @@
-/* The thread that shows top's table, so that neither a harvest nor a terminal waits for the other.
+/*
+ * The thread that shows top's table, so that neither a harvest nor a terminal waits for the other.
  */
 #ifndef CLI_TOP_DISPLAY_H
 #define CLI_TOP_DISPLAY_H

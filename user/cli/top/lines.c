@@ -79,7 +79,8 @@ static bool is_shown(const struct top_state *state, size_t column)
 	return column < COLUMN_WINDOWS + state->windows.count || column == COLUMN_COLD;
 }
 
-/* A window that is not yet full gets a plus, and one that the interval far exceeds has no figure.
+/*
+ * A window that is not yet full gets a plus, and one that the interval far exceeds has no figure.
  */
 static void append_figure(struct text_line *line, const struct top_state *state,
 			  const struct top_service *service, size_t column, uint64_t pages)
