@@ -223,9 +223,49 @@ static void stack_finds_the_page_at_each_depth(void **state)
 	stack_free(&stack);
 }
 
+/* Keys in 64 regions outnumber the slots, so that blocks take slots from each other. */
+static void cached_numbers_equal_those_of_an_array(void **state)
+{
+	enum {
+		REGIONS = 64,
+		PAGES = 1 << 15,
+		BATCH = 500
+	};
+	static uint32_t wanted[REGIONS][PAGES];
+	struct number_cache cache = { 0 };
+	struct map pages = { 0 };
+	struct u32s ids = { 0 };
+	uint64_t seed = 5, count = 0, keys[BATCH];
+
+	for (int round = 0; round < 1500; round++) {
+		for (size_t i = 0; i < BATCH; i++)
+			keys[i] = random_below(&seed, i % 2 ? REGIONS : 1) << 40 |
+				  random_below(&seed, PAGES);
+		ids.n = 0;
+		assert_ok(intern_cached(&cache, &pages, keys, BATCH, &ids));
+		for (size_t i = 0; i < BATCH; i++) {
+			uint32_t *id = &wanted[keys[i] >> 40][keys[i] % PAGES];
+
+			*id = *id ? *id : ++count;
+			assert_int_equal(ids.v[i], *id);
+		}
+		/* A page is freed as a simulation does it, and gets a new number if it comes back.
+		 */
+		map_remove(&pages, map_probe(&pages, keys[0]));
+		assert_ok(map_set(&pages, ~(uint64_t)ids.v[0], ids.v[0]));
+		number_cache_remove(&cache, keys[0]);
+		wanted[0][keys[0]] = 0;
+	}
+	assert_true(cache.missed_keys.n > 0 && cache.missed_keys.n < BATCH);
+	number_cache_free(&cache);
+	map_free(&pages);
+	free(ids.v);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(cached_numbers_equal_those_of_an_array),
 		cmocka_unit_test(smiths_string_gives_his_counts),
 		cmocka_unit_test(every_policy_matches_brute_force),
 		cmocka_unit_test(a_warmup_fills_memory_and_is_not_counted),

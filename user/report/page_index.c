@@ -278,6 +278,18 @@ static int drop_repeats(struct page_index *page_index)
 	return 0;
 }
 
+/* Nearly every page has been seen before. Returns how many were, up to the first that was not. */
+static size_t copy_known_places(const struct u32s *known, const uint32_t *ids, size_t count,
+				uint32_t *places)
+{
+	const uint32_t *place_by_id = known->v;
+	size_t i = 0;
+
+	for (size_t limit = known->n; i < count && ids[i] < limit && place_by_id[ids[i]]; i++)
+		places[i] = place_by_id[ids[i]];
+	return i;
+}
+
 int page_index_find_places(struct page_index *page_index, const struct pagetrail_batch *batch,
 			   const uint32_t *ids)
 {
@@ -286,15 +298,21 @@ int page_index_find_places(struct page_index *page_index, const struct pagetrail
 
 	TRY(vec_reserve(&page_index->places, batch->count));
 	for (size_t i = 0, count = batch->count; i < count; i++) {
-		int place = ids && ids[i] < known->n ? (int)known->v[ids[i]] : 0;
+		size_t copied = ids ? copy_known_places(known, ids + i, count - i,
+							page_index->places.v + kept)
+				    : 0;
+		int place;
 
-		if (unlikely(!place)) {
-			TRY(place = find_place(page_index, batch->pages[i], batch->time_ns));
-			if (!place)
-				continue;
-			TRY(ids ? vec_extend(known, ids[i] + 1) : 0);
-			if (ids)
-				known->v[ids[i]] = place;
+		kept += copied;
+		i += copied;
+		if (i == count)
+			break;
+		TRY(place = find_place(page_index, batch->pages[i], batch->time_ns));
+		if (!place)
+			continue;
+		if (ids) {
+			TRY(vec_extend(known, ids[i] + 1));
+			known->v[ids[i]] = place;
 		}
 		page_index->places.v[kept++] = place;
 	}

@@ -240,7 +240,13 @@ static int dispatch(struct simulation *simulation)
 static int fill(struct simulation *simulation, struct chunk *chunk,
 		const struct pagetrail_batch *batch, size_t from, size_t count)
 {
-	TRY(intern(&simulation->ids, batch->pages + from, count, &chunk->ids));
+	const uint64_t *keys = batch->pages + from;
+
+	/* The pages of a sample have no neighbours. */
+	TRY(batch->snapshot && simulation->scale == 1
+		    ? intern_cached(&simulation->id_cache, &simulation->ids, keys, count,
+				    &chunk->ids)
+		    : intern(&simulation->ids, keys, count, &chunk->ids));
 	if (simulation->observe)
 		TRY(vec_append(&simulation->batch_ids, chunk->ids.v + chunk->ids.n - count, count));
 	if (simulation->trace.header.has_writes)
@@ -270,6 +276,7 @@ static int free_pages(struct simulation *simulation, const struct pagetrail_batc
 			TRY(dispatch(simulation));
 		starts_chunk = false;
 		map_remove(&simulation->ids, map_probe(&simulation->ids, batch->freed[i]));
+		number_cache_remove(&simulation->id_cache, batch->freed[i]);
 		TRY(map_set(&simulation->ids, ~id, id));
 		TRY(vec_push(&simulation->filling->freed, id));
 		simulation->filling->freed_tick = batch->tick + 1;
@@ -499,6 +506,7 @@ void simulation_free(struct simulation *simulation)
 	free(simulation->runners.v);
 	free(simulation->results.v);
 	map_free(&simulation->ids);
+	number_cache_free(&simulation->id_cache);
 	*simulation = (struct simulation){ 0 };
 }
 

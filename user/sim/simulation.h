@@ -4,6 +4,7 @@
 
 #include "formats/rewind.h"
 #include "sim/curve.h"
+#include "sim/number_cache.h"
 #include "sim/thread_pool.h"
 #include "sim/warmup.h"
 #include "trace/sample.h"
@@ -52,7 +53,8 @@ struct simulation {
 
 	VEC(struct runner) runners;
 	struct thread_pool pool;
-	struct map ids;	       /* from a page's key to its number in the chunks */
+	struct map ids; /* from a page's key to its number in the chunks */
+	struct number_cache id_cache;
 	struct u32s batch_ids; /* for the observer */
 	struct chunk chunks[2];
 	struct chunk *running, *filling; /* the pool simulates one while the other is read */
