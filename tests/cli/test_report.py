@@ -1,6 +1,7 @@
 import fcntl
 import os
 import pty
+import re
 import shutil
 import struct
 import subprocess
@@ -10,7 +11,7 @@ import time
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.support.select import Select
-from support import PAGETRAIL, WORKLOAD, Case, needs_backend
+from support import PAGETRAIL, WORKLOAD, Case, lru_faults, needs_backend, process_state
 
 HOSTILE = b"<\x1b[31m\"'\xff<!--"
 # The padding makes these the largest symbols in their page. An IFUNC has the size of its resolver.
@@ -75,6 +76,21 @@ class Figures(Case):
         self.assert_refused(["report", self.write("text", "")], "empty")
         self.assertIn("empty", self.text("report", self.synthesize("none", "phases", 0)))
         self.assertIn("only one snapshot", self.text("report", self.synthesize("one", "phases", 1)))
+
+    def test_the_fault_table_has_the_rate_that_the_headline_uses(self):
+        self.synthesize("trace", "phases", 1800)
+        faults = lru_faults(self.pages("trace"), 512)
+        row = re.search(r"\n +2 MiB +([\d,]+) +[\d,]+ +([\d.]+) ", self.text("report", "trace"))
+        self.assertEqual(row.groups(), (f"{faults:,}", f"{(faults - 710) / 180:.3g}"))
+
+    @needs_backend
+    def test_an_idle_service_is_all_cold_and_still_gets_a_limit(self):
+        target = self.start("sleep", "1000")
+        self.wait_for(lambda: process_state(target.pid) == "S")
+        self.call("record", "-p", target.pid, "-i", "200ms", "-d", "3s", "-o", "trace")
+        shown = self.text("report", "trace")
+        self.assertRegex(shown, r"(?s)resident is cold.*Memory limit.*Offload.*Idle ages.*or more .* 100%")
+        self.assertNotIn("empty", shown)
 
     def test_a_part_of_a_trace_is_not_called_reduced(self):
         facts = self.text("info", self.synthesize("trace", "phases", 900), "--start", "30s")

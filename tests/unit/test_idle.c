@@ -4,6 +4,7 @@
 #include "formats/ranges.h"
 #include "report/report.h"
 #include "trace/count_once.h"
+#include "trace/writer.h"
 
 #include "toy.h"
 
@@ -239,12 +240,77 @@ static void ranges_are_just_the_idle_resident_pages(void **state)
 	assert_true(total > 2000);
 }
 
+/* A process touches all of its 100 pages at first, and ends within the last of 5 intervals. */
+static void record_an_ending(struct file *file)
+{
+	struct pagetrail_mapping heap = { .end = 100 * UINT64_C(4096), .path = "", .build_id = "" };
+	struct trace_header header = header_new("test");
+	struct sink *writer = open_file(file);
+	struct pageset set = { 0 };
+
+	header.has_snapshots = header.has_time = header.has_processes = header.has_residency = true;
+	header.order = ORDER_STRIDE;
+	header.interval_ns = SECOND;
+	assert_ok(writer->begin(writer, &header));
+	assert_ok(pageset_add_run(&set, 0, 100));
+	for (uint64_t i = 0; i < 5; i++, set.n = 0) {
+		struct pagetrail_process process = { .accessed = i ? 0 : 100, .resident = 100 };
+		struct pagetrail_snapshot snapshot = { .index = i,
+						       .sample = 1,
+						       .interval_ns = SECOND,
+						       .accessed = process.accessed,
+						       .resident = 100 };
+		struct pagetrail_space space = { .pid = 7,
+						 .name = "",
+						 .mapping_count = 1,
+						 .mappings = &heap,
+						 .extent_count = i < 4,
+						 .extents = &(struct pagetrail_extent){ 0, 100 } };
+		struct pagetrail_batch batch = { .tick = i ? 100 : 0,
+						 .span = process.accessed,
+						 .time_ns = (i + 1) * SECOND,
+						 .snapshot = &snapshot,
+						 .process_count = 1,
+						 .processes = &process };
+
+		assert_ok(space_new(&space, &process.space));
+		assert_ok(writer_put_set(writer, &batch, &set));
+		space_release(process.space);
+	}
+	assert_ok(writer->finish(writer));
+	sink_free(writer);
+	free(set.v);
+}
+
+static void the_pages_of_an_ended_process_are_neither_idle_nor_untouched(void **state)
+{
+	struct file file;
+	struct rewindable trace = { .path = file.path, .options.count_once = true };
+	json_t *report, *untouched, *whole;
+	char *notes;
+
+	record_an_ending(&file);
+	assert_ok(report_build(&trace, &(struct report_options){ .threads = 1 }, &report));
+	untouched = json_object_get(report, "untouched");
+	whole = json_array_get(untouched, json_array_size(untouched) - 1);
+	assert_true(is_known(whole, "pages"));
+	assert_int_equal(count_in(whole, "pages"), 0);
+	assert_int_equal(json_array_size(json_object_get(report, "idle_ages")), 0);
+	notes = json_dumps(json_object_get(report, "offload_notes"), 0);
+	assert_non_null(strstr(notes, "--end chooses an earlier time"));
+	free(notes);
+	json_decref(report);
+	rewindable_close(&trace);
+	close(file.out.fd);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(the_reports_figures_equal_brute_force),
 		cmocka_unit_test(counts_stay_right_when_cohorts_merge),
 		cmocka_unit_test(ranges_are_just_the_idle_resident_pages),
+		cmocka_unit_test(the_pages_of_an_ended_process_are_neither_idle_nor_untouched),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -33,8 +33,8 @@ static const struct option_spec options[] = {
 	OPTION_FORCE(struct arguments, replace),
 	REPORT_OPTION(json, "json", 0, NULL, NULL, "give the figures as JSON"),
 	REPORT_OPTION(report.fault_rates, "fault-rates", 0, "LIST", parse_rates,
-		      "find the memory for these rates: faults a second for a recording, and else "
-		      "a reference"),
+		      "find the memory for these rates of refaults, which count per second for a "
+		      "recording, and otherwise per reference"),
 	REPORT_OPTION(report.root, "root", 0, "DIRECTORY", option_text,
 		      "look for binaries under here first, as for a container"),
 	REPORT_OPTION(report.exact_opt, "exact-opt", 0, NULL, NULL,
@@ -46,7 +46,8 @@ static const struct option_spec options[] = {
 static const struct syntax syntax = {
 	.name = "report",
 	.usage = "TRACE [-o FILE.html] [--json]",
-	.about = "Shows how much memory is needed, what is hot and what is cold.",
+	.about = "Shows how much memory is needed, what is hot and what is cold, and what "
+		 "offloading the idle pages would save and cost.",
 	.options = options,
 	.operands = { "TRACE" },
 };

@@ -8,8 +8,8 @@
 #define PART(file) ".incbin \"report/page/" file "\"\n"
 
 EMBED(page_head, PART("head.html") PART("style.css") PART("body.html"));
-EMBED(page_script,
-      PART("common.js") PART("chart.js") PART("heatmap.js") PART("offload.js") PART("main.js"));
+EMBED(page_script, PART("common.js") PART("table.js") PART("chart.js") PART("heatmap.js")
+			   PART("offload.js") PART("main.js"));
 
 static int write_text(struct outfile *file, const char *text)
 {

@@ -118,6 +118,12 @@ static json_t *describe_bin(const struct offload *offload, uint64_t one_in, uint
 	return json_from_members(members, ARRAY_SIZE(members));
 }
 
+/* A launched command has usually ended by the last snapshot. */
+static bool has_resident_pages(const struct offload *offload)
+{
+	return offload->idle.cohorts.last_resident[0] || offload->idle.cohorts.last_resident[1];
+}
+
 /* The resident pages at the end, by age. The last bin has no upper bound. */
 static int add_distribution(const struct offload *offload, const struct provenance *trace,
 			    json_t *bins)
@@ -126,7 +132,7 @@ static int add_distribution(const struct offload *offload, const struct provenan
 	const uint64_t *rest = cohorts->last_resident;
 	uint64_t from_ns = 0, one_in = trace->header.sample;
 
-	if (!rest[0] && !rest[1])
+	if (!has_resident_pages(offload))
 		return 0;
 	for (size_t i = 0; i < cohorts->reached; i++) {
 		const uint64_t *older = cohorts->totals[i].last_pages;
@@ -187,6 +193,9 @@ static void add_caveats(const struct offload *offload, const struct provenance *
 		add_note(notes, "This trace has only the pages that were touched, and frees none.");
 	if (trace->totals.gaps || trace->status.lost_frames)
 		add_note(notes, "Every page's age starts again after a gap.");
+	if (!has_resident_pages(offload))
+		add_note(notes, "Nothing was resident at the end, so there are no idle ages to "
+				"show; --end chooses an earlier time.");
 	if (trace->totals.peak_counters.swapped)
 		add_note(notes, "Pages that were in swap already count towards refaults, but not "
 				"towards the memory offloaded.");

@@ -1,5 +1,7 @@
 #include "report/screen.h"
 
+#include <math.h>
+
 void screen_heading(const struct screen *screen, const char *text)
 {
 	fputs(screen->colour ? "\n\033[1m" : "\n", screen->out);
@@ -26,6 +28,17 @@ void margin_cell(struct table *table, struct table_column column, const struct s
 {
 	table_cell_if(table, column, is_known(row, "margin_pages"), "+-%s",
 		      show_bytes(real_in(row, "margin_pages") * screen->page_size).text);
+}
+
+void rate_cell(struct table *table, struct table_column column, const json_t *row, const char *key,
+	       const char *prefix)
+{
+	double rate = real_in(row, key);
+
+	if (rate >= 100)
+		table_cell(table, column, "%s%s", prefix, show_count(llround(rate)).text);
+	else
+		table_cell_if(table, column, is_known(row, key), "%s%.3g", prefix, rate);
 }
 
 void screen_table(const struct screen *screen, struct table *table)

@@ -35,5 +35,8 @@ void memory_cell(struct table *table, struct table_column column, const struct s
 		 const json_t *row, const char *key);
 void margin_cell(struct table *table, struct table_column column, const struct screen *screen,
 		 const json_t *row);
+/* A member that is a rate, after `prefix`; blank if it is not known. */
+void rate_cell(struct table *table, struct table_column column, const json_t *row, const char *key,
+	       const char *prefix);
 
 #endif

@@ -62,7 +62,8 @@ static void print_needs(const struct screen *screen)
 		const json_t *need = json_array_get(needs, i);
 		bool is_bound = json_is_true(json_object_get(need, "at_most"));
 
-		table_cell(&table, LEFT(screen->in_ns ? "faults a second" : "faults a reference"),
+		table_cell(&table,
+			   LEFT(screen->in_ns ? "refaults a second" : "refaults a reference"),
 			   real_in(need, "fault_rate") > 0 ? "up to %g" : "none",
 			   real_in(need, "fault_rate"));
 		table_cell(&table, RIGHT("memory"), "%s%s", is_bound ? "<= " : "",
@@ -155,7 +156,7 @@ static void print_curves(const struct screen *screen)
 	       lru_index = 0;
 	struct table table = { 0 };
 
-	screen_heading(screen, "Faults");
+	screen_heading(screen, "Faults in all, and the rate of refaults");
 	for (size_t i = count ? (count - 1) % step : 0; i < count; i += step) {
 		const json_t *point = json_array_get(opt, i);
 
@@ -166,6 +167,12 @@ static void print_curves(const struct screen *screen)
 		table_cell(&table, RIGHT("LRU"), "%s",
 			   show_count(count_in(json_array_get(lru, lru_index), "faults")).text);
 		table_cell(&table, RIGHT("OPT"), "%s", show_count(count_in(point, "faults")).text);
+		rate_cell(&table,
+			  OPTIONAL_RIGHT(screen->in_ns ? "LRU refaults/s" : "LRU refaults/ref"),
+			  json_array_get(lru, lru_index), "rate", "");
+		rate_cell(&table,
+			  OPTIONAL_RIGHT(screen->in_ns ? "OPT refaults/s" : "OPT refaults/ref"),
+			  point, "rate", "");
 		table_cell(&table, OPTIONAL_LEFT(""), "%s",
 			   count_in(point, "pages") < count_in(curves, "reliable_from") &&
 					   i + 1 < count
@@ -352,8 +359,10 @@ int report_write_text(const json_t *report, const struct terminal *terminal)
 		print_processes(&screen);
 		print_mappings(&screen);
 		print_binaries(&screen);
-	} else if (json_array_size(report_member(&screen, "offload"))) {
+	} else if (is_known(report, "resident")) {
+		print_limit(&screen);
 		print_offload(&screen);
+		print_idle_ages(&screen);
 	}
 	screen_heading(&screen, "How the trace was taken");
 	write_facts(screen.out, report_member(&screen, "facts"), report_member(&screen, "remarks"),

@@ -4,17 +4,6 @@
 
 #define BAR_COLUMNS 24
 
-static void rate_cell(struct table *table, struct table_column column, const json_t *row,
-		      const char *key, const char *prefix)
-{
-	double rate = real_in(row, key);
-
-	if (rate >= 100)
-		table_cell(table, column, "%s%s", prefix, show_count(llround(rate)).text);
-	else
-		table_cell_if(table, column, is_known(row, key), "%s%.3g", prefix, rate);
-}
-
 static void add_age(struct table *table, const struct screen *screen, const json_t *row)
 {
 	table_cell(table, RIGHT("idle for"), "%s%s",

@@ -122,14 +122,32 @@ static int series_add(struct series *series, struct axis_range columns, uint64_t
 		      : 0;
 }
 
-static int record_sizes(struct windows *windows, const struct pagetrail_snapshot *snapshot,
+/*
+ * A process that ended in the interval counts in the snapshot's resident size. Its pages have been
+ * freed and have left the working set, which must not make them look untouched.
+ */
+static uint64_t still_resident(const struct windows *windows, const struct pagetrail_batch *batch)
+{
+	const struct trace_header *header = windows->page_index->header;
+	uint64_t held = 0;
+
+	if (!header->counts_once || !header->has_residency)
+		return batch->snapshot->resident;
+	for (size_t kind = 0; kind < PAGETRAIL_KINDS; kind++)
+		held += batch->snapshot->resident_by_kind[kind];
+	return MIN(held, batch->snapshot->resident);
+}
+
+static int record_sizes(struct windows *windows, const struct pagetrail_batch *batch,
 			struct axis_range range)
 {
+	const struct pagetrail_snapshot *snapshot = batch->snapshot;
 	struct axis_range columns = axis_columns(windows->axis, range);
 
 	for (size_t column = columns.from; column <= columns.to; column++)
 		windows->weights[column]++;
-	windows->known_resident = subtract_or_zero(snapshot->resident, snapshot->unclearable);
+	windows->known_resident =
+		subtract_or_zero(still_resident(windows, batch), snapshot->unclearable);
 	TRY(series_add(&windows->interval, columns, snapshot->accessed, true));
 	TRY(series_add(&windows->resident, columns, snapshot->resident, true));
 	for (struct window *window = windows->windows; window < windows->windows + windows->count;
@@ -188,7 +206,7 @@ int windows_add(struct windows *windows, const struct pagetrail_batch *batch,
 	TRY(vec_push(&windows->recent, (struct recent_snapshot){ range_middle(range), places->n }));
 	touch_pages(windows, places, newest);
 	slide(windows, range.to, newest);
-	return record_sizes(windows, batch->snapshot, range);
+	return record_sizes(windows, batch, range);
 }
 
 /* The least value that `share` of the snapshots do not exceed. */

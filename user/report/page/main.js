@@ -1,46 +1,5 @@
 // The page itself: the answers first, then the evidence.
 
-const ROWS_SHOWN = 12;
-
-/**
- * `layout` has l (left), r (right) or n (a name that may wrap) for each column.
- * @param {string} layout
- * @param {string[]} headings
- * @param {string[][]} rows
- */
-function table(layout, headings, rows) {
-  const used = headings.map((_, i) => rows.some(row => row[i] !== "–" && row[i] !== ""));
-  /**
-   * @param {"th" | "td"} tag
-   * @param {string[]} cells
-   */
-  const line = (tag, cells) =>
-      element("tr", "", ...cells.map((cell, i) => used[i] ? element(tag, layout[i], cell) : null));
-  return element(
-      "div", "scroll",
-      rows.length ? element(
-                        "table", "", headings.some(Boolean) ? line("th", headings) : null,
-                        ...rows.map(row => line("td", row))) :
-                    null);
-}
-
-/**
- * @param {string} layout
- * @param {string[]} headings
- * @param {string[][]} rows
- * @param {number} count of all that exist
- */
-function longTable(layout, headings, rows, count) {
-  const rest = element(
-      "details", "",
-      element(
-          "summary", "",
-          `${rows.length - ROWS_SHOWN} more${count > rows.length ? `, of ${showNumber(count)} in all` : ""}`),
-      table(layout, headings, rows.slice(ROWS_SHOWN)));
-  return element(
-      "div", "", table(layout, headings, rows.slice(0, ROWS_SHOWN)), rows.length > ROWS_SHOWN ? rest : null);
-}
-
 /**
  * @param {string} title
  * @param {...(Node | null)} content
@@ -78,70 +37,72 @@ function limitCard() {
   const [here, other] =
       limit.host_has_swap ? [limit.with_swap, limit.without_swap] : [limit.without_swap, limit.with_swap];
   const [host, otherHost] = limit.host_has_swap ? ["with", "without"] : ["without", "with"];
+  const kinds = [
+    {name: "anonymous", pages: memory.anonymous_pages},
+    {name: "shared memory", pages: memory.shared_pages},
+    {name: "mapped files", pages: memory.file_pages},
+    {name: "kernel", pages: memory.kernel_pages},
+    {name: "page cache, unseen and left out", pages: memory.unseen_cache_pages},
+  ];
   return card(
       "Memory limit", element("p", "big", showPages(here)),
       remark(`${host} swap, as recorded; ${showPages(other)} ${otherHost} it. For up to ${
           showNumber(limit.fault_rate)} refaults a second.`),
-      table("lr", ["at its peak", "size"], [
-        ["anonymous", showPages(memory.anonymous_pages)],
-        ["shared memory", showPages(memory.shared_pages)],
-        ["mapped files", showPages(memory.file_pages)],
-        ["kernel", showPages(memory.kernel_pages)],
-        ["page cache, unseen and left out", showPages(memory.unseen_cache_pages)],
+      table(kinds, [
+        column("left", "at its peak", kind => kind.name),
+        column("right", "size", kind => showPages(kind.pages)),
       ]));
+}
+
+/** @param {number} rate */
+function showRefaultRate(rate) {
+  if (!rate) return "no refaults";
+  if (!inNs) return `1 refault in ${showNumber(1 / rate)} references`;
+  return rate === 1 ? "1 refault a second" : `${showNumber(rate)} refaults a second`;
 }
 
 function needsCard() {
   const needs = report.memory_needed, chosen = needs[Math.floor(needs.length / 2)];
-  /** @param {number} rate */
-  const showRate = rate => !rate ? "no faults" :
-      inNs                       ? `${showNumber(rate)} fault${rate === 1 ? "" : "s"                      } a second` :
-                                   `1 fault in ${showNumber(1 / rate)} references`;
   /** @param {typeof chosen} need */
   const showNeed = need => `${need.at_most ? "≤ " : ""}${showPages(need.pages)}`;
+  const made = table(needs, [
+    column("left", "at most", need => showRefaultRate(need.fault_rate)),
+    column("right", "memory", showNeed),
+    column("right", "margin", need => showMargin(need)),
+  ]);
+  const bound = needs.some(need => need.at_most) ? " ≤ marks the least that this trace can judge." : "";
   return card(
       "Memory needed", headline(showNeed(chosen), chosen),
-      remark(`for ${showRate(chosen.fault_rate)} under LRU`),
-      table(
-          "lrr", ["at most", "memory", "margin"],
-          needs.map(need => [showRate(need.fault_rate), showNeed(need), showMargin(need)])),
-      needs.some(need => need.at_most) ?
-          remark("First touches are not counted. ≤ marks the least that this trace can judge.") :
-          remark("First touches are not counted."));
+      remark(`for ${showRefaultRate(chosen.fault_rate)} under LRU`), made,
+      remark(`A refault is any fault but a page's first touch.${bound}`));
 }
 
 function workingSetCard() {
   const sets = report.working_set, unit = inNs ? "" : " references";
-  /**
-   * @param {string} name
-   * @param {Series} set
-   */
-  const row = (name, set) => [name, ...[set.median_pages, set.p95_pages, set.peak_pages].map(showPages)];
   if (!sets.length) return card("Working set", warning("The trace is reduced. This needs the full trace."));
+  const made = table(report.resident ? [...sets, report.resident] : sets, [
+    column("left", "window", set => set === report.resident ? "resident" : showSpan(set.window)),
+    column("right", "median", set => showPages(set.median_pages)),
+    column("right", "95th", set => showPages(set.p95_pages)),
+    column("right", "peak", set => showPages(set.peak_pages)),
+  ]);
   return card(
       "Working set", headline(showPages(sets[0].median_pages), sets[0]),
-      remark(`touched in the median ${showSpan(sets[0].window)}${unit}`),
-      table(
-          "lrrr", ["window", "median", "95th", "peak"],
-          [
-            ...sets.map(set => row(showSpan(set.window), set)),
-            ...report.resident ? [row("resident", report.resident)] : []
-          ]),
+      remark(`touched in the median ${showSpan(sets[0].window)}${unit}`), made,
       report.reduced ? warning("Longer windows need the full trace.") : null);
 }
 
 function untouchedCard() {
   const whole = report.untouched[report.untouched.length - 1];
   if (!report.resident) return null;
+  const made = table(report.untouched, [
+    column("left", "for", row => row.window ? showSpan(row.window) : "whole recording"),
+    column("right", "at the end", row => showPages(row.pages)),
+    column("right", "on average", row => showPages(row.mean_pages)),
+  ]);
   return card(
       "Resident but untouched", headline(showPages(whole.pages), whole),
-      remark(`of ${showPages(report.resident.last_pages)}, in the whole recording`),
-      table(
-          "lrr", ["for", "at the end", "on average"],
-          report.untouched.map(
-              row =>
-                  [row.window ? showSpan(row.window) : "whole recording", showPages(row.pages),
-                   showPages(row.mean_pages)])));
+      remark(`of ${showPages(report.resident.last_pages)}, in the whole recording`), made);
 }
 
 function heatCard() {
@@ -156,48 +117,51 @@ function heatCard() {
 }
 
 function programCard() {
-  const rows = report.programs.map(
-      program =>
-          [program.name, showNumber(program.processes), showPages(program.touched_pages),
-           showPages(program.largest_resident_pages)]);
-  return rows.length < report.process_count ?
-      card("Programs", longTable("nrrr", ["name", "processes", "touched", "largest"], rows, rows.length)) :
-      null;
+  if (report.programs.length >= report.process_count) return null;
+  const made = longTable(report.programs, report.programs.length, [
+    column("name", "name", program => program.name),
+    column("right", "processes", program => showNumber(program.processes)),
+    column("right", "touched", program => showPages(program.touched_pages)),
+    column("right", "largest", program => showPages(program.largest_resident_pages)),
+  ]);
+  return card("Programs", made);
 }
 
 function processCard() {
-  const rows = report.processes.map(
-      process =>
-          [process.name,
-           String(process.pid),
-           ...[process.touched_pages, process.mean_working_set_pages, process.peak_working_set_pages,
-               process.peak_resident_pages]
-               .map(showPages),
+  if (!report.processes.length) return null;
+  const made = longTable(report.processes, report.process_count, [
+    column("name", "name", process => process.name),
+    column("right", "pid", process => String(process.pid)),
+    column("right", "touched first", process => showPages(process.touched_pages)),
+    column("right", "mean working set", process => showPages(process.mean_working_set_pages)),
+    column("right", "peak", process => showPages(process.peak_working_set_pages)),
+    column("right", "peak resident", process => showPages(process.peak_resident_pages)),
   ]);
-  return rows.length ?
-      card(
-          "Processes",
-          longTable(
-              "nrrrrr", ["name", "pid", "touched first", "mean working set", "peak", "peak resident"], rows,
-              report.process_count)) :
-      null;
+  return card("Processes", made);
+}
+
+/** @param {Mapping} mapping */
+function showOwner(mapping) {
+  if (mapping.shared) return "shared";
+  return report.process_count > 1 ? String(mapping.pid) : "";
 }
 
 function mappingCard() {
-  const rows = report.mappings.map(
-      mapping =>
-          [mapping.name,
-           ...[mapping.touched_pages, mapping.mapped_pages, mapping.mean_working_set_pages].map(showPages),
-           mapping.shared               ? "shared" :
-               report.process_count > 1 ? String(mapping.pid) :
-                                          "",
-           mapping.start,
+  const made = longTable(report.mappings, report.mapping_count, [
+    column("name", "name", mapping => mapping.name),
+    column("right", "touched", mapping => showPages(mapping.touched_pages)),
+    column("right", "mapped", mapping => showPages(mapping.mapped_pages)),
+    column("right", "mean working set", mapping => showPages(mapping.mean_working_set_pages)),
+    column("right", "pid", showOwner),
+    column("right", "address", mapping => mapping.start),
   ]);
-  return card(
-      "Mappings",
-      longTable(
-          "nrrrrr", ["name", "touched", "mapped", "mean working set", "pid", "address"], rows,
-          report.mapping_count));
+  return card("Mappings", made);
+}
+
+/** @param {Part} part */
+function showSymbols(part) {
+  const more = part.symbol_count - part.symbols.length;
+  return part.symbols.join(", ") + (more > 0 ? ` and ${more} more` : "");
 }
 
 /**
@@ -205,19 +169,13 @@ function mappingCard() {
  * @param {Part[]} parts
  */
 function partTable(title, parts) {
-  return table(
-      "lrrln", [title, "size", "snapshots", "sections", "largest symbols"],
-      parts.map(
-          part =>
-              [part.offset,
-               showPages(part.pages),
-               part.share ? showShare(part.share) : "",
-               part.sections.join(" "),
-               part.symbols.join(", ") +
-                   (part.symbol_count > part.symbols.length ?
-                        ` and ${part.symbol_count - part.symbols.length} more` :
-                        ""),
-  ]));
+  return table(parts, [
+    column("left", title, part => part.offset),
+    column("right", "size", part => showPages(part.pages)),
+    column("right", "snapshots", part => part.share ? showShare(part.share) : ""),
+    column("left", "sections", part => part.sections.join(" ")),
+    column("name", "largest symbols", showSymbols),
+  ]);
 }
 
 function binaryCard() {
@@ -253,7 +211,8 @@ function drawPage() {
       `${processLabel(report.processes[0].space)}${
           report.process_count > 1 ? ` and ${report.process_count - 1} more` : ""} · ` :
                                      "";
-  const findings = !trace.pages ? [report.offload.length ? offloadCard() : null] : [
+  const ifUntouched = () => report.resident ? [limitCard(), offloadCard(), idleAgeCard()] : [];
+  const findings = !trace.pages ? ifUntouched() : [
     element("div", "row", limitCard(), needsCard(), workingSetCard(), untouchedCard()),
     offloadCard(),
     idleAgeCard(),
@@ -273,8 +232,9 @@ function drawPage() {
       "header", "", element("h1", "", report.name), remark(subject + length),
       ...report.warnings.map(warning)));
   for (const finding of findings) main.append(finding ?? "");
-  main.append(
-      card("How the trace was taken", table("ln", ["", ""], report.facts), ...report.remarks.map(remark)));
+  const facts =
+      table(report.facts, [column("left", "", fact => fact[0]), column("name", "", fact => fact[1])]);
+  main.append(card("How the trace was taken", facts, ...report.remarks.map(remark)));
 }
 
 drawPage();

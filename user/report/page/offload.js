@@ -6,25 +6,20 @@ function showRefaults(rate) {
 }
 
 function offloadTable() {
-  const rows = report.offload.map(
-      row =>
-          [showSpan(row.idle_ns),
-           showPages(row.pages),
-           showMargin(row),
-           showPages(row.anonymous_pages),
-           showPages(row.file_pages),
-           showRefaults(row.refaults_per_minute),
-           row.refaults_margin === null ? "" : `± ${showNumber(row.refaults_margin)}`,
-           showRefaults(row.anonymous_refaults_per_minute),
-           showRefaults(row.file_refaults_per_minute),
-           `${showNumber(100 * row.refault_share)}%`,
-           showSpan(row.judged_ns),
+  const made = table(report.offload, [
+    column("left", "idle for", row => showSpan(row.idle_ns)),
+    column("right", "offloaded", row => showPages(row.pages)),
+    column("right", "margin", row => showMargin(row)),
+    column("right", "anonymous", row => showPages(row.anonymous_pages)),
+    column("right", "files", row => showPages(row.file_pages)),
+    column("right", "refaults a minute", row => showRefaults(row.refaults_per_minute)),
+    column(
+        "right", "margin", row => row.refaults_margin === null ? "" : `± ${showNumber(row.refaults_margin)}`),
+    column("right", "anonymous", row => showRefaults(row.anonymous_refaults_per_minute)),
+    column("right", "files", row => showRefaults(row.file_refaults_per_minute)),
+    column("right", "of working set", row => `${showNumber(100 * row.refault_share)}%`),
+    column("right", "judged over", row => showSpan(row.judged_ns)),
   ]);
-  const headings = [
-    "idle for", "offloaded", "margin", "anonymous", "files", "refaults a minute", "margin", "anonymous",
-    "files", "of working set", "judged over"
-  ];
-  const made = table("lrrrrrrrrrr", headings, rows);
   report.offload.forEach(
       (row, i) => made.querySelectorAll("tr")[i + 1].classList.toggle("marked", row.recommended));
   return made;
@@ -74,14 +69,15 @@ function offloadCard() {
 function idleAgeCard() {
   const bins = report.idle_ages, most = Math.max(1, ...bins.map(bin => bin.pages));
   if (!bins.length) return null;
-  const made = table(
-      "lrrrr", ["idle for", "memory", "margin", "anonymous", "files"],
-      bins.map(
-          bin =>
-              [bin.to_ns === null ? `${showSpan(bin.from_ns)} or more` :
-                                    `${showSpan(bin.from_ns)} to ${showSpan(bin.to_ns)}`,
-               showPages(bin.pages), showMargin(bin), showPages(bin.anonymous_pages),
-               showPages(bin.file_pages)]));
+  const made = table(bins, [
+    column(
+        "left", "idle for",
+        bin => showSpan(bin.from_ns) + (bin.to_ns ? ` to ${showSpan(bin.to_ns)}` : " or more")),
+    column("right", "memory", bin => showPages(bin.pages)),
+    column("right", "margin", bin => showMargin(bin)),
+    column("right", "anonymous", bin => showPages(bin.anonymous_pages)),
+    column("right", "files", bin => showPages(bin.file_pages)),
+  ]);
   made.querySelectorAll("tr").forEach((line, i) => {
     const bar = element("span", "share");
     bar.style.width = `${100 * (bins[i - 1]?.pages ?? 0) / most}%`;
