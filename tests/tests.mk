@@ -68,6 +68,13 @@ FUZZ_LIMITS := -DSNAPSHOT_PAGES_MAX=2000UL -DFRAME_SIZE_MAX=100000 -DBATCH_REFER
 	-DINPUT_READ_SIZE=512 -DSAMPLE_BYTES=320UL -DLOOKAHEAD_BYTES=320 -DLINE_LENGTH_MAX=160 \
 	-DREQUEST_PAGES_MAX=32
 
+# Tracing the comparisons of single characters takes a third of the text fuzzer's time, and random
+# changes find those characters anyway.
+ifneq ($(findstring fuzzer-no-link,$(CFLAGS)),)
+$(BUILD)/user/formats/%.o: override CFLAGS += -fno-sanitize=fuzzer-no-link \
+	-fsanitize-coverage=inline-8bit-counters,pc-table
+endif
+
 fuzz:
 	@tools/need.sh build fuzz
 	@$(MAKE) -s $(JOBS) all

@@ -51,9 +51,11 @@ seed text '\0x\0' < <(printf '1f\n20\n' | iconv -t UTF-16 | gzip)
 seed text '\0x\0' < <(printf '\x50\x2a\x4d\x18\x08\0\0\0%8s' '' && zstd -qc <<<1f)
 seed text '\0x\0' < <(printf '\1\1\1' && head -c 29 /dev/zero && printf '\1\1\1' && head -c 29 /dev/zero)
 
+# Rereading the corpus, and weighing inputs by their rare features, cost more runs than they save.
 for fuzzer in ptrail text; do
 	log=$build/fuzz/$fuzzer.log
 	"$build/fuzz/tests/fuzz/fuzz_$fuzzer" -max_total_time="$seconds" -max_len=2048 -timeout=60 \
-		-artifact_prefix="$build/fuzz/" "$corpus/$fuzzer" 2>"$log" || { tail -60 "$log" && exit 1; }
+		-reload=0 -entropic=0 -artifact_prefix="$build/fuzz/" "$corpus/$fuzzer" 2>"$log" ||
+		{ tail -60 "$log" && exit 1; }
 	echo "fuzz_$fuzzer: $(tail -1 "$log")"
 done

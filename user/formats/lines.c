@@ -6,7 +6,8 @@ bool starts_with(const struct span *text, const char *prefix)
 {
 	size_t length = strlen(prefix);
 
-	return (size_t)(text->end - text->at) >= length && !memcmp(text->at, prefix, length);
+	return (size_t)(text->end - text->at) >= length && *text->at == *prefix &&
+	       !memcmp(text->at, prefix, length);
 }
 
 /* The length of a space, a no-break space, a stray byte-order mark or DOS's end of file. */

@@ -43,6 +43,7 @@ void skip_separators(struct span *text);
 bool at_line_end(const struct span *text);
 /* Takes the spaces off both ends. */
 struct span trim_spaces(struct span text);
+/* The prefix must not be empty. */
 bool starts_with(const struct span *text, const char *prefix);
 /* Whether the word is one of `words`, which are in lower case with a space after each. */
 bool is_one_of(struct span word, const char *words);
