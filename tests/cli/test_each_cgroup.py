@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from support import UNSANITIZED, Case, needs_backend
+from support import PAGETRAIL, UNSANITIZED, Case, needs_backend, needs_root
 
 
 @needs_backend
@@ -64,6 +64,32 @@ class EachCgroup(Case):
         self.assertRegex(self.stop(recorder), "blocked.service: .*directory.*tried again")
         self.assertEqual(self.read("out/blocked.service"), b"mine")
 
+    def test_a_process_that_another_recording_has_is_declared_and_then_taken_up(self):
+        for name in "ab":
+            self.start_service(self.group / f"{name}.service", "loop", "hot=100")
+        moved = self.start_workload("loop", "hot=700")
+        other = self.start_recorder("-p", moved.pid, "-o", "other")
+        recorder = self.record()
+        self.await_snapshots("a.service", "b.service")
+        (self.group / "a.service/cgroup.procs").write_text(str(moved.pid))
+        self.assertIn(b"another recording has it", recorder.stderr.readline())
+        self.wait_for(lambda: self.json("info", "out/a.service")["left_out"])
+        self.stop(other)
+        for name in ("a.service", "b.service", "a.service"):
+            (self.group / name / "cgroup.procs").write_text(str(moved.pid))
+            self.wait_for(lambda: abs(self.by_cgroup("working_set_bytes")[name] / 4096 - 800) < 50)
+        self.stop(recorder)
+        self.assertIn("lack a process", self.text("info", "out/a.service"))
+
+    @needs_root
+    def test_a_start_on_a_full_disk_leaves_no_directory(self):
+        self.start_service(self.group / "a.service", "loop")
+        script = f"""mkdir out && mount -t tmpfs -o size=16k none out && ! cat /dev/zero > out/filler &&
+            ! $P record --each-cgroup '{self.group}/*' -d 2s --max-overhead 50 -o out && ls out"""
+        done = self.call("-c", script, program="sh", prefix=["unshare", "-m"], P=str(PAGETRAIL))
+        self.assertIn("tried again", done.stderr)
+        self.assertEqual(done.stdout, b"filler\n")
+
     def test_one_limit_on_size_covers_all_and_those_that_have_gone(self):
         gone = self.start_service(self.group / "x/gone.service", "loop")
         recorder = self.record(pattern="*/*.service")
@@ -74,6 +100,7 @@ class EachCgroup(Case):
         self.assertEqual(
             self.read("out/x%2Fgone.service/cgroup").decode(), f"{self.group.name}/x/gone.service\n"
         )
+        self.call("-r", "out/x%2Fgone.service", "out/copy", program="cp")
         self.call("record", "-o", "out/stranger/", "--", "sleep", "0.3")
         for name in ("a", "b"):
             self.start_service(self.group / f"x/{name}.service", "loop")
@@ -83,11 +110,11 @@ class EachCgroup(Case):
         self.wait_for(lambda: sum(self.by_cgroup("written_bytes_total").values()) > 60000)
         self.stop(recorder)
         self.assertEqual(
-            sorted(os.listdir(self.directory / "out")), ["stranger", "x%2Fa.service", "x%2Fb.service"]
+            sorted(os.listdir(self.directory / "out")), ["copy", "stranger", "x%2Fa.service", "x%2Fb.service"]
         )
         size = sum(path.stat().st_size for path in self.directory.glob("out/x*/*.ptrail"))
         self.assertTrue(12 * 1024 < size <= 24 * 1024, size)
-        for name in ("stranger", "x%2Fa.service", "x%2Fb.service"):
+        for name in ("copy", "stranger", "x%2Fa.service", "x%2Fb.service"):
             self.assertGreater(self.json("info", f"out/{name}")["snapshots"], 0)
 
     def test_the_budget_is_shared_and_a_large_service_cannot_starve_a_small_one(self):
@@ -100,6 +127,21 @@ class EachCgroup(Case):
         self.assertLess(sum(costs), 0.04 * 1.5)
         self.assertGreater(costs[0], 0.04 / 4)
         self.assertGreater(small["snapshots"], 3 * large["snapshots"])
+
+    def test_a_harvest_that_cannot_be_divided_does_not_hold_up_the_others(self):
+        self.start_service(self.group / "small.service", "loop", "pages=64", "hot=8")
+        self.start_service(self.group / "large.service", "loop", "kind=shared", "pages=32768", "hot=32768")
+        flags = ["-i", "200ms", "--max-overhead", 4, "--clear", "refs", "-o", "out", "-d", "25s"]
+        self.call("record", "--each-cgroup", f"{self.group}/*", *flags, program=UNSANITIZED)
+
+        def longest_interval(name):
+            times = sorted({int(row["time_ns"]) for row in self.rows("export", f"out/{name}", "--to", "csv")})
+            return max(later - earlier for earlier, later in zip([0] + times, times))
+
+        small, large = longest_interval("small.service"), longest_interval("large.service")
+        if large < 3e9:
+            self.skipTest("bits are too cheap on this machine for one harvest to be dear")
+        self.assertLess(small, large / 2)
 
     def test_it_waits_for_a_first_match_and_refuses_what_cannot_match(self):
         self.assert_refused(["record", "--each-cgroup", "absent/*", "-o", "out"], "absent/ is not a cgroup")

@@ -31,6 +31,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.output }} on {{ $labels.instance }} gets no snapshots"
+      - alert: PagetrailGone
+        # systemd removes the metrics of a recorder that has stopped, or cannot start again.
+        expr: max_over_time(pagetrail_recordings[1h]) unless pagetrail_recordings
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "pagetrail on {{ $labels.instance }} has stopped recording to {{ $labels.output }}"
       - alert: PagetrailNeverStarted
         expr: pagetrail_snapshots_total == 0
         for: 1h

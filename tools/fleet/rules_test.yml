@@ -14,6 +14,8 @@ tests:
       - {series: 'pagetrail_snapshots_total{instance="b",output="p"}', values: 0x70}
       - {series: 'pagetrail_backlog_bytes{instance="a",output="o"}', values: 1000x60}
       - {series: 'pagetrail_backlog_bytes{instance="b",output="o"}', values: 17000000x60}
+      - {series: 'pagetrail_recordings{instance="a",output="o"}', values: 1x70}
+      - {series: 'pagetrail_recordings{instance="b",output="q"}', values: 1x30}
       - {series: 'pagetrail_failures_total{instance="a"}', values: 2x60}
       - {series: 'pagetrail_failures_total{instance="b"}', values: 0+1x60}
       - {series: 'pagetrail_max_overhead_ratio{instance="a"}', values: 0.01x60}
@@ -31,6 +33,7 @@ tests:
         eval_time: 61m
         exp_samples:
           - {labels: '{alertname="PagetrailStalled"}', value: 1}
+          - {labels: '{alertname="PagetrailGone"}', value: 1}
           - {labels: '{alertname="PagetrailNeverStarted"}', value: 1}
           - {labels: '{alertname="PagetrailOutputBlocked"}', value: 1}
           - {labels: '{alertname="PagetrailFailing"}', value: 1}

@@ -1,7 +1,8 @@
 /*
  * Many recordings under one budget. Whenever it has credit, the turn to harvest goes to the one
  * that has cost least so far, among those that want it. So each gets an equal share, and what the
- * small ones leave goes to the large ones.
+ * small ones leave goes to the large ones. One whose next harvest is dear and cannot be divided
+ * uses its turns to pay for that in advance, since a debt would hold up all of the others.
  */
 #include "base/clock.h"
 #include "capture/services.h"
@@ -12,20 +13,43 @@
 /* Each waking has a cost of its own, so credit is left to gather for at least this long. */
 #define SLEEP_MIN (100 * MILLISECOND)
 
+/* One payment in advance holds the others up for this part of an interval, or for SLEEP_MIN. */
+#define PAYMENT_ONE_IN 16
+
 struct turns {
 	struct services *services;
 	struct budget *budget;
 	double level_ns; /* what the last one to get a turn had cost by then */
 };
 
+static double payment_ns(const struct turns *turns)
+{
+	uint64_t interval_ns = turns->services->recorder->options->backend.interval_ns;
+
+	return turns->budget->rate * (double)MAX(interval_ns / PAYMENT_ONE_IN, SLEEP_MIN);
+}
+
 static bool is_running(const struct service *service)
 {
 	return service->recording && !service->is_ending;
 }
 
+static bool has_to_save(const struct turns *turns, const struct service *service)
+{
+	return is_running(service) &&
+	       (double)service->recording->round.wanted_ns > service->saved_ns + payment_ns(turns);
+}
+
+static bool wants_turn(const struct turns *turns, const struct service *service)
+{
+	return is_running(service)
+		       ? service->recording->wants_turn_since_ns || has_to_save(turns, service)
+		       : service->wants_to_start;
+}
+
 static double spent_ns(const struct service *service)
 {
-	return service->forgone_ns +
+	return service->forgone_ns + service->saved_ns +
 	       (is_running(service) ? service->recording->meter.budget.spent_ns : 0);
 }
 
@@ -39,8 +63,7 @@ static struct service *choose_next(struct turns *turns)
 	vec_for_each(each, &turns->services->all) {
 		struct service *service = *each;
 
-		if (is_running(service) ? !service->recording->wants_turn_since_ns
-					: !service->wants_to_start)
+		if (!wants_turn(turns, service))
 			continue;
 		service->forgone_ns += MAX(turns->level_ns - spent_ns(service), 0);
 		if (!next || spent_ns(service) < spent_ns(next))
@@ -64,12 +87,22 @@ static void advance(struct turns *turns, struct service *service, bool has_turn)
 static void give_turn(struct turns *turns, struct service *service)
 {
 	turns->level_ns = spent_ns(service);
+	if (has_to_save(turns, service)) {
+		service->saved_ns += payment_ns(turns);
+		budget_charge(turns->budget, payment_ns(turns));
+		return;
+	}
 	if (is_running(service))
 		advance(turns, service, true);
 	else if (service_start(turns->services, service) < 0)
 		service_fail(turns->services, service);
 	if (is_running(service))
 		meter_count_recorder(&service->recording->meter);
+	/* The harvest has now been charged at its real cost. */
+	if (!is_running(service) || !service->recording->round.wanted_ns) {
+		budget_charge(turns->budget, -service->saved_ns);
+		service->saved_ns = 0;
+	}
 }
 
 /* What no one recording caused is counted to all of them alike. */

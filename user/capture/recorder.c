@@ -180,6 +180,10 @@ void record_result_add(struct record_result *result, const struct progress *prog
 	result->recordings += progress->bytes > 0;
 	result->progress.bytes += progress->bytes;
 	result->progress.totals.snapshots += progress->totals.snapshots;
+	result->progress.sad.largest_k =
+		MAX(result->progress.sad.largest_k, progress->sad.largest_k);
+	result->progress.sad.references += progress->sad.references;
+	result->progress.sad.kept += progress->sad.kept;
 	cost_add(&result->progress.totals.cost, &progress->totals.cost);
 }
 

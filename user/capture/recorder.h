@@ -49,7 +49,7 @@ struct record_options {
 };
 
 struct record_result {
-	struct progress progress; /* of several recordings, only the snapshots, bytes and costs */
+	struct progress progress; /* of several recordings, only snapshots, bytes, costs and SAD */
 	uint64_t recordings, failures;
 	uint64_t longest_stall_ns;
 	char advice[ERROR_MAX]; /* if the budget left too few snapshots, what to try */

@@ -164,6 +164,11 @@ static void share_retention(struct archive_options *output, size_t services)
 	if (output->retain_bytes && !output->rotate_bytes)
 		output->rotate_bytes =
 			MAX(output->retain_bytes / RETAINED_SEGMENTS / services, SEGMENT_BYTES_MIN);
+	/* An open segment cannot be deleted. */
+	if (output->retain_bytes)
+		output->rotate_bytes =
+			MIN(output->rotate_bytes,
+			    MAX(output->retain_bytes / 2 / services, SEGMENT_BYTES_MIN));
 	if (output->retain_ns && !output->rotate_ns)
 		output->rotate_ns = MAX(output->retain_ns / RETAINED_SEGMENTS, 1);
 	output->retain_bytes = output->retain_ns = 0;

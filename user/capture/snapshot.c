@@ -94,6 +94,8 @@ static int submit_snapshot(struct recording *recording, uint64_t taken_ns, bool 
 	batch->snapshot.flags |= recording->next_flags | recording->timing.pause_flag |
 				 clearers_since_last(&recording->recorder->clearers,
 						     &recording->reclaims_seen, is_last);
+	if (target_set_leaves_out(&recording->target_set))
+		batch->snapshot.flags |= PAGETRAIL_LEFT_OUT;
 	batch->snapshot.blind_ns *= recording->timing.pause_flag != PAGETRAIL_PAUSED;
 	batch->time_ns = recording->base_ns + taken_ns - recording->origin_ns;
 	batch->tick = recording->tick;

@@ -36,7 +36,10 @@ struct target {
 	bool is_stopped;     /* by us, and so are the others */
 	bool needs_baseline; /* its accessed bits date from before the recording */
 	uint64_t read_bytes; /* one more than its count at the last reading */
-	bool from_cgroup, is_ignored, started_in_recording;
+	bool from_cgroup, started_in_recording;
+	bool is_ignored;
+	bool is_left_out; /* it is ignored, though it has memory */
+	bool is_busy;	  /* it is left out only while another recording has it */
 
 	/* The attachment to its current address space. */
 	struct backend *backend; /* NULL if there is none */

@@ -48,12 +48,15 @@ int target_set_add(struct target_set *set, pid_t pid, bool needs_baseline)
 	return add_target(set, target);
 }
 
-static int ignore(struct target_set *set, pid_t pid)
+/* `cause` is what kept it from being added. */
+static int ignore(struct target_set *set, pid_t pid, int cause)
 {
 	struct target *target;
 
 	TRY(vec_reserve(&set->targets, set->targets.n + 1));
 	TRY(target_ignore(pid, &target));
+	target->is_left_out = cause != -EINVAL;
+	target->is_busy = cause == -EBUSY;
 	return add_target(set, target);
 }
 
@@ -72,15 +75,35 @@ static int add_found(struct target_set *set, pid_t pid, bool from_cgroup)
 		return 0;
 	if (error == -ENOMEM || (!set->begun && (error == -EBUSY || error == -EPERM)))
 		return error;
-	if (error < 0 && error != -EINVAL)
+	if (error == -EBUSY)
+		notice("leaving out process %d for as long as another recording has it", pid);
+	else if (error < 0 && error != -EINVAL)
 		notice("leaving out a process: %s", last_error());
 	if (error < 0)
-		TRY(ignore(set, pid));
+		TRY(ignore(set, pid, error));
 	target = set->targets.v[set->targets.n - 1];
 	target->from_cgroup = from_cgroup;
 	target->needs_baseline =
 		!set->adopts_orphans && (!set->begun || target->stat.start_time < set->begun);
 	target->started_in_recording = !target->needs_baseline;
+	return 0;
+}
+
+/* It may have moved here from another of our cgroups, or have been watched by top for a moment. */
+static int retry_busy(struct target_set *set)
+{
+	for (size_t i = set->targets.n; i--;) {
+		struct target *stand_in = set->targets.v[i], *target;
+
+		if (!stand_in->is_busy || target_has_exited(stand_in) ||
+		    target_open(stand_in->pid, &target) < 0)
+			continue;
+		target->from_cgroup = stand_in->from_cgroup;
+		target->needs_baseline = true;
+		target_close(stand_in);
+		set->targets.v[i] = set->targets.v[--set->targets.n];
+		TRY(add_target(set, target));
+	}
 	return 0;
 }
 
@@ -173,6 +196,7 @@ int target_set_discover(struct target_set *set)
 {
 	if (set->cgroup)
 		TRY(follow_cgroup(set));
+	TRY(retry_busy(set));
 	if (set->follows_children && !set->has_neighbours && may_have_forked(set))
 		TRY(add_descendants(set));
 	if (!set->begun)
@@ -275,7 +299,7 @@ int target_set_visit(struct target_set *set, struct target *target, bool is_urge
 	if (error == -ENOMEM || set->is_starting || (set->targets.n == 1 && !set->cgroup))
 		return error;
 	notice("leaving out a process: %s", last_error());
-	target->is_ignored = true;
+	target->is_ignored = target->is_left_out = true;
 	return 0;
 }
 
@@ -305,6 +329,14 @@ int target_set_thin(struct target_set *set, uint64_t one_in)
 		TRY(observation_thin(*observation, set->rule, factor, pages));
 	}
 	return 0;
+}
+
+bool target_set_leaves_out(const struct target_set *set)
+{
+	vec_for_each(target, &set->targets)
+		if ((*target)->is_left_out)
+			return true;
+	return false;
 }
 
 bool target_set_is_live(const struct target_set *set)

@@ -49,6 +49,8 @@ int target_set_refresh(struct target_set *set, bool is_urgent);
 int target_set_mark_stale(struct target_set *set, struct target *target);
 /* Moves to a sparser sample, and drops the other pages from all that has been seen. */
 int target_set_thin(struct target_set *set, uint64_t one_in);
+/* Whether one of them has memory, but cannot be traced. */
+bool target_set_leaves_out(const struct target_set *set);
 /* Whether any is left that can be traced. */
 bool target_set_is_live(const struct target_set *set);
 void target_set_free(struct target_set *set);

@@ -203,8 +203,7 @@ static void summarize_sad(const struct progress *progress)
 		    show_percent(bytes).text);
 	if (sad->is_outgrown)
 		notice("the workload outgrew that K, which cannot change within a file; record "
-		       "into "
-		       "a directory, where it can");
+		       "into a directory, where it can");
 }
 
 static void summarize(const struct record_options *chosen, const struct record_result *result)
@@ -232,8 +231,7 @@ static void summarize(const struct record_options *chosen, const struct record_r
 		       "--max-overhead");
 	if (result->longest_stall_ns > STALL_WORTH_NOTING)
 		notice("clearing held the target's mmap lock for up to %s; --clear cold holds it "
-		       "for "
-		       "less, where the memory is anonymous%s",
+		       "for less, where the memory is anonymous%s",
 		       show_duration(result->longest_stall_ns).text,
 		       kernel_loads_modules() ? ", and so does the kernel module" : "");
 	for (size_t i = 0; i < json_array_size(notes); i++)
@@ -248,13 +246,15 @@ static void summarize_cgroups(const struct record_options *chosen,
 	struct pagetrail_cost cost = totals->cost;
 
 	cost.period_ns = elapsed_ns;
-	say("wrote %s snapshots in %s recordings over %s to %s (%s)",
+	say("wrote %s snapshots in %s recording%s over %s to %s (%s)",
 	    show_count(totals->snapshots).text, show_count(result->recordings).text,
-	    show_duration(elapsed_ns).text, chosen->output.path,
+	    result->recordings == 1 ? "" : "s", show_duration(elapsed_ns).text, chosen->output.path,
 	    show_bytes((double)result->progress.bytes).text);
 	say("cost: the targets lost about %s of a CPU, and the recorder used %s",
 	    show_percent(cost_target_overhead(&cost)).text,
 	    show_percent(cost_recorder_overhead(&cost)).text);
+	if (result->progress.sad.largest_k)
+		summarize_sad(&result->progress);
 	if (result->failures)
 		say("a cgroup's recording failed %s time%s; see the warnings above",
 		    show_count(result->failures).text, result->failures == 1 ? "" : "s");

@@ -107,6 +107,7 @@ enum pagetrail_snapshot_flag {
 	PAGETRAIL_BESIDE_DAMON = 512,
 	/* A shared page may be listed under only some of the addresses at which it was touched. */
 	PAGETRAIL_UNSEEN_ALIASES = 1024,
+	PAGETRAIL_LEFT_OUT = 2048, /* one of the processes could not be traced */
 };
 
 enum pagetrail_counters_flag {

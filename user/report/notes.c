@@ -105,6 +105,11 @@ static void add_capture_remarks(json_t *notes, const struct trace_totals *totals
 			 "clearing was blind for up to %s of the time, in which a page touched "
 			 "only once could be lost; --pause avoids that",
 			 show_percent(ratio((double)totals->blind_ns, (double)length)).text);
+	if (totals->left_out)
+		add_note(notes,
+			 "%s of %s snapshots lack a process that could not be traced, so their "
+			 "sizes are too low",
+			 show_count(totals->left_out).text, show_count(totals->snapshots).text);
 	if (totals->unseen_aliases)
 		add_note(notes,
 			 "%s of %s snapshots may list a shared page under only some of the "

@@ -90,6 +90,7 @@ json_t *trace_summary(const struct provenance *trace, const char *format, uint64
 		{ "pause_failed", totals->pause_failed },
 		{ "beside_reclaim", totals->beside_reclaim },
 		{ "unseen_aliases", totals->unseen_aliases },
+		{ "left_out", totals->left_out },
 		{ "lost_frames", trace->status.lost_frames },
 	};
 	json_t *stored = header_to_json(header);

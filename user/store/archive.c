@@ -8,6 +8,7 @@
 #include "trace/writer.h"
 
 #include <sys/stat.h>
+#include <unistd.h>
 
 /*
  * SAD holds snapshots until a checkpoint, which comes early if their address spaces take this much.
@@ -270,5 +271,8 @@ void archive_close(struct archive *archive)
 	free(archive->early.v);
 	free(archive->keys.v);
 	sad_size_free(&archive->sad_size);
+	/* A start that failed leaves nothing behind. */
+	if (archive->options.cgroup && archive->directory.created && !archive->directory.segments.n)
+		unlinkat(archive->directory.lock, CGROUP_MARK, 0);
 	segment_directory_close(&archive->directory);
 }

@@ -64,3 +64,31 @@ int cgroup_directory_claim(int directory, const char *cgroup)
 		close(fd);
 	return error;
 }
+
+bool cgroup_directory_is_original(const char *root, const char *directory)
+{
+	char mark[PATH_MAX], cgroup[PATH_MAX] = "";
+	bool is_original = false;
+	size_t length = strlen(directory);
+	int fd;
+
+	snprintf(mark, sizeof(mark), "%s/" CGROUP_MARK, directory);
+	fd = open(mark, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+	if (fd < 0)
+		return false;
+	if (read(fd, cgroup, sizeof(cgroup) - 1) > 0) {
+		cgroup[strlen(cgroup) - !!*cgroup] = 0;
+		/* The pattern decides where in the cgroup's path the directory's name starts. */
+		for (const char *at = cgroup; !is_original && at <= cgroup + strlen(cgroup); at++) {
+			char *path = at == cgroup || at[-1] == '/' || !*at
+					     ? cgroup_directory_path(root, at)
+					     : NULL;
+
+			is_original = path && strlen(path) == length + 1 &&
+				      !strncmp(path, directory, length);
+			free(path);
+		}
+	}
+	close(fd);
+	return is_original;
+}

@@ -48,12 +48,10 @@ uint64_t disk_allowance(const char *directory, uint64_t held_bytes, size_t segme
 	return (uint64_t)((double)held_bytes * ratio((double)within_reach, (double)occupied));
 }
 
-static int list_directory(struct listing *listing, const char *directory)
+static int list_directory(struct listing *listing, const char *root, const char *directory)
 {
-	char mark[PATH_MAX];
-
-	snprintf(mark, sizeof(mark), "%s/" CGROUP_MARK, directory);
-	if (access(mark, F_OK) < 0 || segments_list(directory, &listing->numbers) < 0)
+	if (!cgroup_directory_is_original(root, directory) ||
+	    segments_list(directory, &listing->numbers) < 0)
 		return 0;
 	vec_for_each(number, &listing->numbers) {
 		struct stat status;
@@ -80,8 +78,8 @@ static int add_directory(struct listing *listing, const char *root, const char *
 
 	TRY(vec_push(&listing->directories, NULL));
 	path = &listing->directories.v[listing->directories.n - 1];
-	if (asprintf(path, "%s/%s", root, name) >= 0)
-		return list_directory(listing, *path);
+	if (asprintf(path, "%s%s%s", root, root[strlen(root) - 1] == '/' ? "" : "/", name) >= 0)
+		return list_directory(listing, root, *path);
 	*path = NULL;
 	return fail_memory();
 }

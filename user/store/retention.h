@@ -1,7 +1,7 @@
 /*
  * One limit of size and age for the recordings of many cgroups, which have a directory each under
  * one root. The oldest segments go first, whichever cgroup they are of, even one that has gone.
- * Only directories that are marked as a cgroup's are touched.
+ * Only directories that are marked and named as a cgroup's are touched.
  */
 #ifndef STORE_RETENTION_H
 #define STORE_RETENTION_H

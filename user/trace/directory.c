@@ -179,7 +179,8 @@ static int list(struct trace_directory *directory)
 		error = add_segment(directory, numbers.v[i], i ? numbers.v[i - 1] : 0);
 	free(numbers.v);
 	if (!error && !directory->segments.n)
-		return fail(ENOENT, "it is a directory with no segments of a recording in it");
+		return fail(ENOENT, "it is a directory with no segments of a recording in it; for "
+				    "the output of --each-cgroup, name one of its directories");
 	return error;
 }
 

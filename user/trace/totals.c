@@ -75,6 +75,7 @@ void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch
 	totals->pause_failed += !!(snapshot->flags & PAGETRAIL_PAUSE_FAILED);
 	totals->beside_reclaim += !!(snapshot->flags & PAGETRAIL_BESIDE_RECLAIM);
 	totals->beside_damon += !!(snapshot->flags & PAGETRAIL_BESIDE_DAMON);
+	totals->left_out += !!(snapshot->flags & PAGETRAIL_LEFT_OUT);
 	totals->unseen_aliases += !!(snapshot->flags & PAGETRAIL_UNSEEN_ALIASES);
 	totals->spread += !!(snapshot->flags & PAGETRAIL_SPREAD);
 }

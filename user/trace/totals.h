@@ -52,6 +52,7 @@ struct trace_totals {
 	uint64_t beside_reclaim;
 	uint64_t beside_damon;
 	uint64_t unseen_aliases;
+	uint64_t left_out; /* snapshots that lack a process */
 };
 
 void totals_add(struct trace_totals *totals, const struct pagetrail_batch *batch);

@@ -95,6 +95,18 @@ static void append_figure(struct text_line *line, const struct top_state *state,
 	       is_known && service->watched_ns < window_ns ? '+' : ' ');
 }
 
+/* Once the next snapshot is overdue, the age of the figures takes the place of the interval. */
+static struct label show_interval(const struct top_service *service)
+{
+	uint64_t age_ns = now_ns() - service->taken_ns;
+	struct label label;
+
+	if (age_ns <= 2 * service->interval_ns + SECOND)
+		return show_time(service->interval_ns);
+	snprintf(label.text, sizeof(label.text), ">%.8s", show_time(age_ns / SECOND * SECOND).text);
+	return label;
+}
+
 static struct text_line start_line(const struct table *table, const struct top_service *service,
 				   const struct row *row, enum top_level level)
 {
@@ -103,15 +115,18 @@ static struct text_line start_line(const struct table *table, const struct top_s
 	struct text_line line;
 
 	line.text[0] = 0;
-	for (size_t column = 0; column < TOP_COLUMNS; column++)
-		if (is_shown(table->state, column))
+	for (size_t column = 0; column < TOP_COLUMNS; column++) {
+		/* A snapshot says how many pages cannot be cleared, but not whose they are. */
+		if (column == COLUMN_COLD && level != BY_SERVICE && service->has_many_unclearable)
+			append(&line, "%6s ", "-");
+		else if (is_shown(table->state, column))
 			append_figure(&line, table->state, service, column, row->pages[column]);
+	}
 	if (has_cost)
 		snprintf(cost, sizeof(cost), "%.2f%%",
 			 100 * (cost_target_overhead(&service->cost) +
 				cost_recorder_overhead(&service->cost)));
-	append(&line, "%6s %5s %c%c %*s", cost,
-	       has_cost ? show_time(service->interval_ns).text : "-",
+	append(&line, "%6s %5s %c%c %*s", cost, has_cost ? show_interval(service).text : "-",
 	       service->sample > 1 ? '~' : '.', service->is_incomplete ? '!' : '.', 2 * (int)level,
 	       "");
 	return line;
@@ -197,6 +212,22 @@ static int add_processes(struct table *table, const struct top_service *service)
 	return 0;
 }
 
+static const char *last_part(const char *name)
+{
+	const char *slash = strrchr(name, '/');
+
+	return slash && slash[1] ? slash + 1 : name;
+}
+
+static const char *shortest_name(const struct top_state *state, const struct top_service *service)
+{
+	vec_for_each(other, &state->services)
+		if (*other != service &&
+		    !strcmp(last_part((*other)->name), last_part(service->name)))
+			return service->name;
+	return last_part(service->name);
+}
+
 static int add_services(struct table *table)
 {
 	struct rows *rows = &table->rows[BY_SERVICE];
@@ -210,10 +241,8 @@ static int add_services(struct table *table)
 	for (size_t i = 0; i < rows->n && !is_full(table); i++) {
 		const struct top_service *service = table->state->services.v[rows->v[i].index];
 		struct text_line line = start_line(table, service, &rows->v[i], BY_SERVICE);
-		const char *last_part = strrchr(service->name, '/');
 
-		append(&line, "%s",
-		       clean_text(last_part && last_part[1] ? last_part + 1 : service->name).text);
+		append(&line, "%s", clean_text(shortest_name(table->state, service)).text);
 		TRY(add_line(table->view, BY_SERVICE, &line));
 		if (table->view->level >= BY_PROCESS)
 			TRY(add_processes(table, service));

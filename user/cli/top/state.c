@@ -1,5 +1,7 @@
 #include "cli/top/state.h"
 
+#include "base/clock.h"
+
 static void free_service(struct top_service *service)
 {
 	processes_free(&service->processes);
@@ -92,8 +94,11 @@ static void count_service(const struct top_state *state, struct top_service *ser
 	service->watched_ns = ages->watched_ns;
 	service->interval_ns = snapshot->observed_ns;
 	service->sample = snapshot->sample;
-	service->is_incomplete = snapshot->flags & (PAGETRAIL_UNFLUSHED | PAGETRAIL_PARTIAL) ||
-				 snapshot->unclearable > snapshot->resident / 16;
+	service->taken_ns = now_ns();
+	service->has_many_unclearable = snapshot->unclearable > snapshot->resident / 16;
+	service->is_incomplete =
+		service->has_many_unclearable ||
+		snapshot->flags & (PAGETRAIL_UNFLUSHED | PAGETRAIL_PARTIAL | PAGETRAIL_LEFT_OUT);
 	cost_add_recent(&service->cost, &snapshot->cost);
 }
 

@@ -27,6 +27,8 @@ struct top_service {
 	uint64_t pages[TOP_COLUMNS]; /* of the whole memory, with each counted once */
 	uint64_t watched_ns;	     /* 0 until its first snapshot */
 	uint64_t interval_ns, sample;
+	uint64_t taken_ns; /* its last snapshot, on the monotonic clock */
+	bool has_many_unclearable;
 	bool is_incomplete;	    /* the last snapshot may lack pages that are in use */
 	struct pagetrail_cost cost; /* lately */
 
