@@ -136,7 +136,7 @@ def soak(bench: Bench) -> None:
         "-i",
         "500us",
         "--rotate-size",
-        "128KiB",
+        "32KiB",
         "--retain-size",
         "1MiB",
         "--metrics",

@@ -7,9 +7,9 @@
 #define HUGE_PAGE (2 * MIB)
 
 /* Small tables stay nearly empty, because a collision costs a mispredicted branch. */
-static size_t limit_for(size_t slots)
+static size_t limit_for(const struct map *map, size_t slots)
 {
-	if (slots <= 1 << 14)
+	if (slots <= 1 << 14 && !map->is_compact)
 		return slots / 16;
 	return slots <= 1 << 20 ? slots / 4 : slots / 2;
 }
@@ -30,15 +30,15 @@ static struct map_entry *allocate(size_t slots)
 
 int map_grow(struct map *map, size_t count)
 {
-	struct map grown = { .count = map->count };
+	struct map grown = { .count = map->count, .is_compact = map->is_compact };
 	size_t slots = 64;
 
-	while (limit_for(slots) < count)
+	while (limit_for(map, slots) < count)
 		slots *= 2;
 	grown.entries = allocate(slots);
 	if (!grown.entries)
 		return fail_memory();
-	grown.limit = limit_for(slots);
+	grown.limit = limit_for(map, slots);
 	grown.mask = slots - 1;
 	grown.shift = 64 - __builtin_ctzll(slots);
 	for (size_t i = 0; map->entries && i <= map->mask; i++)

@@ -15,6 +15,7 @@ struct map {
 	struct map_entry *entries;
 	size_t count, limit, mask;
 	unsigned shift;
+	bool is_compact; /* it takes a quarter of the memory while it is small, and is slower */
 };
 
 int map_grow(struct map *map, size_t count);

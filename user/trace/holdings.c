@@ -458,7 +458,11 @@ struct trace_header holdings_header(const struct trace_header *header)
 int holdings_new(struct holdings **holdings)
 {
 	*holdings = calloc(1, sizeof(**holdings));
-	return *holdings ? 0 : fail_memory();
+	if (!*holdings)
+		return fail_memory();
+	/* A recorder of many cgroups has one for each. */
+	(*holdings)->groups.index.is_compact = true;
+	return 0;
 }
 
 void holdings_free(struct holdings *holdings)

@@ -18,7 +18,7 @@
 struct writer {
 	struct sink sink;
 	struct outfile *file;
-	ZSTD_CCtx *zstd;
+	ZSTD_CCtx *zstd; /* NULL until a frame needs it */
 	struct encoder encoder;
 	struct u8s packed;
 	struct buffer index;
@@ -29,6 +29,8 @@ struct writer {
 
 static int write_frame(struct writer *writer, struct buffer *content)
 {
+	if (!writer->zstd && !(writer->zstd = ZSTD_createCCtx()))
+		return fail_memory();
 	TRY(frame_pack(writer->zstd, FAST_LEVEL, content, &writer->packed));
 	if (!writer->prefers_speed && !writer->encoder.header.has_snapshots &&
 	    content->n / writer->packed.n >= THOROUGH_FROM_RATIO)
@@ -133,6 +135,9 @@ int writer_sync(struct sink *sink)
 	struct writer *writer = (struct writer *)sink;
 
 	TRY(close_frame(writer));
+	/* A recorder of many cgroups has many writers, and most wait long for their next frame. */
+	ZSTD_freeCCtx(writer->zstd);
+	writer->zstd = NULL;
 	return outfile_sync(writer->file);
 }
 
@@ -173,11 +178,6 @@ int writer_new(struct outfile *file, struct sink **sink)
 		return fail_memory();
 	writer->sink = (struct sink){ begin, put, finish, free_writer };
 	writer->file = file;
-	writer->zstd = ZSTD_createCCtx();
-	if (!writer->zstd) {
-		free(writer);
-		return fail_memory();
-	}
 	*sink = &writer->sink;
 	return 0;
 }
