@@ -249,8 +249,7 @@ static void cached_numbers_equal_those_of_an_array(void **state)
 			*id = *id ? *id : ++count;
 			assert_int_equal(ids.v[i], *id);
 		}
-		/* A page is freed as a simulation does it, and gets a new number if it comes back.
-		 */
+		/* A page is freed as in a simulation, and gets a new number if it returns. */
 		map_remove(&pages, map_probe(&pages, keys[0]));
 		assert_ok(map_set(&pages, ~(uint64_t)ids.v[0], ids.v[0]));
 		number_cache_remove(&cache, keys[0]);

@@ -14,8 +14,7 @@ ALWAYS_INLINE size_t slot_of(uint64_t block, size_t slot_count)
 	return (start + block) & (slot_count - 1);
 }
 
-/* Each page may be alone in its block. Growing empties the cache, which fills again from the map.
- */
+/* Each page may be alone in its block. Growing empties the cache. */
 static int make_room(struct number_cache *cache, size_t pages)
 {
 	size_t slot_count = MAX(cache->blocks.n, 1);

@@ -33,13 +33,13 @@ struct runner {
 /* Start from a zeroed structure. It must not move while it runs. */
 struct simulation {
 	unsigned threads; /* 0: one for each CPU */
-	bool wants_curve; /* keep the whole LRU curve, for simulation_add() after the run too */
-	struct trace_length warmup; /* it is simulated, but left out of the results */
 	/*
 	 * If this is above 0, OPT's sizes must ascend. They then share one pass, which counts only
 	 * faults, and simulates one page in this many.
 	 */
 	uint32_t opt_one_in;
+	bool wants_curve; /* keep the whole LRU curve, for simulation_add() after the run too */
+	struct trace_length warmup; /* it is simulated, but left out of the results */
 	/* Optional: sees each batch too, with its pages numbered as in a chunk. */
 	int (*observe)(void *context, const struct pagetrail_batch *batch, const uint32_t *ids);
 	void *context;
@@ -59,9 +59,9 @@ struct simulation {
 	struct chunk chunks[2];
 	struct chunk *running, *filling; /* the pool simulates one while the other is read */
 	bool needs_ticks, needs_times;
-	uint64_t scale; /* the pages that each simulated page stands for */
-	uint64_t freed; /* pages so far */
 	bool is_warming;
+	uint64_t scale;			    /* the pages that each simulated page stands for */
+	uint64_t freed;			    /* pages so far */
 	struct trace_totals warm_totals;    /* when the warm-up ended */
 	uint64_t warm_pages;		    /* distinct, and not scaled */
 	struct u64s part_pages, part_freed; /* in a part: its keys from the current batch */
