@@ -27,11 +27,9 @@ int rows_next(struct rows *rows);
 void rows_note(struct rows *rows, const char *note);
 void rows_free(struct rows *rows);
 
-/* Fails with the current line's number and text. */
-static inline int rows_fail(const struct rows *rows, const char *problem)
-{
-	return fail(EBADMSG, "line %" PRIu64 ", '%.*s': %s", rows->lines.number, QUOTED(rows->line),
-		    problem);
-}
+/* Fails with the current line's number and text. As a macro, it shows the analyzer the failure. */
+#define rows_fail(rows, problem)                                                                  \
+	fail(EBADMSG, "line %" PRIu64 ", '%.*s': %s", (rows)->lines.number, QUOTED((rows)->line), \
+	     problem)
 
 #endif
