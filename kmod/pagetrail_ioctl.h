@@ -33,8 +33,8 @@ struct pagetrail_attach {
 /* The accessed pages among 512, or a whole huge page. */
 struct pagetrail_block {
 	__u64 address;
-	__u64 huge_pages; /* base pages in the huge page; 0 if @accessed applies
-			   */
+	/* Base pages in the huge page; 0 if @accessed applies. */
+	__u64 huge_pages;
 	__u64 accessed[PAGETRAIL_BLOCK_PAGES / 64];
 };
 

@@ -21,6 +21,13 @@ if [[ $mode == format ]]; then
 fi
 
 clang-format --dry-run --Werror "${formatted[@]}"
+# The formatter leaves comments alone, because it wraps them badly.
+for file in $(files '*.[ch]'); do
+	expand "$file" | awk -v file="$file" '/^ *\/?\*/ && length > 100 || /\/\* / && !/\*\// {
+		print file ":" NR ": a comment is too wide, or does not start with /* on a line of its own"
+		found = 1
+	} END { exit found }'
+done
 "${black[@]}" --check --diff "${python[@]}"
 pyflakes3 "${python[@]}"
 /usr/bin/mypy --strict --cache-dir /dev/null --no-error-summary tools/bench

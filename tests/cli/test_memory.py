@@ -82,7 +82,10 @@ class Memory(Case):
             (report["mappings"][0]["touched_pages"], report["mappings"][0]["name"][:7]), (4096, "/memfd:")
         )
         gauge = re.search(r"^pagetrail_working_set_bytes\S+ (.*)", self.read("m.prom").decode(), re.M)[1]
-        self.assertAlmostEqual(float(gauge) / 4096, 4096, delta=200)
+        # The gauge is of the last snapshot, which the end of the recording can cut short.
+        last = self.rows("export", "trace", "--to", "csv")[-1]["time_ns"]
+        self.assertEqual(float(gauge) / 4096, len(self.pages("trace", "--start", f"{last}ns")))
+        self.assertLess(float(gauge) / 4096, 4096 + 200)
         self.assertAlmostEqual(len(set(self.pages("trace"))), 4096, delta=300)
         self.assertAlmostEqual(len(set(self.pages("trace", "--per-process"))), 4 * 4096, delta=300)
         self.assertEqual(len({row["pid"] for row in self.rows("export", "trace", "--to", "csv")}), 4)

@@ -73,8 +73,10 @@ static void assert_same_from(const struct string *full, const struct string *red
 	}
 }
 
-/* The definition: the middle of three kept references goes if under K other pages lie between the
- * outer two. */
+/*
+ * The definition: the middle of three kept references goes if under K other pages lie between the
+ * outer two.
+ */
 static void assert_is_sad(const struct string *full, const struct string *reduced, uint64_t k)
 {
 	const uint64_t *pages = full->list.pages.v;
@@ -156,8 +158,10 @@ static unsigned touch_digits(uint64_t *memory, unsigned page, unsigned k, bool *
 	return (rest * 8 + page) / limit;
 }
 
-/* Breadth-first search over (memory, fetches done) for the shortest string with the same fetches
- * and evictions. */
+/*
+ * Breadth-first search over (memory, fetches done) for the shortest string with the same fetches
+ * and evictions.
+ */
 static size_t shortest_equivalent(const struct string *string, unsigned k)
 {
 	struct u64s behaviour = { 0 }, queue = { 0 };
@@ -257,7 +261,8 @@ static void stride_order_takes_every_third_then_every_fifth_page(void **state)
 	string_free(&reduced);
 }
 
-/* The log is squeezed many times, the tables outgrow the cache, and tiny batches force checkpoints.
+/*
+ * The log is squeezed many times, the tables outgrow the cache, and tiny batches force checkpoints.
  */
 static void large_memories_and_long_strings_stay_exact(void **state)
 {

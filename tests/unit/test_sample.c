@@ -133,7 +133,8 @@ static void the_choice_is_the_densest_that_fits_and_can_be_trusted(void **state)
 	}
 }
 
-/* Twelve snapshots of the heap's first (i + 1) * 1,000 pages. The sample doubles after every four.
+/*
+ * Twelve snapshots of the heap's first (i + 1) * 1,000 pages. The sample doubles after every four.
  */
 static struct u8s write_thinning_trace(bool is_whole)
 {

@@ -64,9 +64,9 @@ struct slice {
 	bool took_all;	 /* so pages before the scope have been harvested again */
 	struct effort effort;
 	uint64_t blind_ns;
-	bool has_unseen_aliases; /* it cleared entries, in some process, that it could not read
-				    first */
-	uint64_t stall_ns;	 /* the longest single hold of the target's mmap lock for writing */
+	/* It cleared entries, in some process, that it could not read first. */
+	bool has_unseen_aliases;
+	uint64_t stall_ns; /* the longest single hold of the target's mmap lock for writing */
 	/* Results of the round's last slice. */
 	bool is_unflushed;  /* the TLB could not be flushed */
 	bool prefers_whole; /* slices would not pay in the next round */

@@ -7,8 +7,8 @@
 struct member {
 	const struct relative *relative;
 	uint64_t entries[PAGEMAP_CHUNK];
-	uint64_t first_number; /* for the chunk's pages that it is the first to have; 0 until needed
-				*/
+	/* For the chunk's pages that it is the first to have; 0 until needed. */
+	uint64_t first_number;
 	struct extent_list shares;
 };
 

@@ -8,8 +8,8 @@
 
 enum region_kind {
 	REGION_ANONYMOUS,
-	REGION_LOCKED, /* anonymous too; a backend finds this out, and a change of mappings forgets
-			  it */
+	/* Anonymous too; a backend finds this out, and a change of mappings forgets it. */
+	REGION_LOCKED,
 	REGION_KERNEL, /* the vDSO and its like: no file, and not the process's own pages */
 	REGION_FILE,   /* shared memory too */
 	REGION_HUGETLB,

@@ -172,8 +172,7 @@ static void plan_sample(struct recording *recording, const char *obstacle)
 	recording->sample_may_thin = !options->output.sad;
 	if (options->output.sad && (options->command || !recording->target_set.targets.n))
 		notice("with --sad, --sample auto chooses only at the start, when there is no "
-		       "memory "
-		       "yet; give --sample N");
+		       "memory yet; give --sample N");
 	recording->chooses_first_sample = !options->command && may_need_sample(recording);
 }
 

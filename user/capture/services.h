@@ -18,8 +18,8 @@ struct service {
 	uint64_t retry_ns; /* after a failure */
 	unsigned failures; /* in a row */
 	double forgone_ns; /* of the budget, which it let others have while it wanted none */
-	double saved_ns;   /* what it has paid into the budget, towards a harvest that cannot be
-			      divided */
+	/* What it has paid into the budget, towards a harvest that cannot be divided. */
+	double saved_ns;
 };
 
 /* Set the first member of a zeroed structure, and resolve the pattern. */

@@ -17,8 +17,8 @@ struct activity {
 /* The kernel's counts of its pages, when they were last read. */
 struct footprint {
 	uint64_t faults, resident, high, anonymous;
-	uint64_t inherited; /* the anonymous pages that it had when it was first seen, if it is a
-			       fork */
+	/* The anonymous pages that it had when it was first seen, if it is a fork. */
+	uint64_t inherited;
 };
 
 /* A few pages, cleared before all others to learn how many of the rest are in use. */

@@ -94,8 +94,7 @@ static void describe_clearing(const char *way, const struct kernel_facts *kernel
 {
 	if (!strcmp(way, "idle")) {
 		explain("It clears through idle-page tracking, which takes no lock, leaves reclaim "
-			"its "
-			"evidence, and can spread and sample any memory.");
+			"its evidence, and can spread and sample any memory.");
 		return;
 	}
 	if (!strcmp(way, "cold"))
@@ -121,8 +120,8 @@ static void advise_on_bpf(const char *way, const struct kernel_facts *kernel)
 			  "clear_refs would write-protect the target and upset CRIU. That is never "
 			  "done without --write-protect; a snapshot that lacks a flush is marked."
 			: "This kernel has no soft-dirty tracking, so the TLB can be flushed "
-			  "through "
-			  "clear_refs. That would drop the mappings of a KVM guest or a device, so "
+			  "through clear_refs. That would drop the mappings of a KVM guest or a "
+			  "device, so "
 			  "it is never done to a process that has one.");
 	explain("It cannot clear hugetlb pages, the zero page or (but by clear_refs) the vDSO. "
 		"Each "

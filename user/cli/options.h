@@ -7,8 +7,8 @@
 struct option_spec {
 	const char *name;
 	char letter;
-	const char *value; /* its name in the help; NULL for a switch, which without `parse` sets a
-			      bool */
+	/* Its name in the help; NULL for a switch, which without `parse` sets a bool. */
+	const char *value;
 	int (*parse)(const char *text, void *target);
 	size_t offset; /* of the target, in the command's own structure */
 	const char *help;

@@ -78,8 +78,7 @@ static const struct syntax syntax = {
 	.usage = "(-p PID | --cgroup PATH | --each-cgroup PATTERN)",
 	.about = "Shows how much memory is resident, in use and cold, as it happens, and writes no "
 		 "file. It needs root. NOW is what was touched in the last interval, whose length "
-		 "is "
-		 "under EVERY. A + marks a window that is not yet full, a ~ estimates from a "
+		 "is under EVERY. A + marks a window that is not yet full, a ~ estimates from a "
 		 "sample, "
 		 "and a ! a snapshot that may lack pages. Into a pipe, it prints the table at each "
 		 "interval.",

@@ -121,9 +121,9 @@ struct pagetrail_counters {
 	uint64_t flags;	 /* enum pagetrail_counters_flag */
 	uint64_t kernel; /* the cgroup's kernel memory, or the processes' page tables */
 	uint64_t swapped;
-	uint64_t shared,
-		unmapped_cache; /* of a cgroup only; the first is its shmem, mapped or not */
-	uint64_t open_files;	/* the size of those open for reading, and not mapped */
+	/* of a cgroup only; the first is its shmem, mapped or not */
+	uint64_t shared, unmapped_cache;
+	uint64_t open_files; /* the size of those open for reading, and not mapped */
 	/* Since the previous reading. */
 	uint64_t read;	   /* by read() and its like, from sockets and pipes too */
 	uint64_t refaults; /* of a cgroup only */
@@ -153,8 +153,8 @@ struct pagetrail_snapshot {
 	struct pagetrail_cost cost;
 	uint64_t resident_by_kind[PAGETRAIL_KINDS]; /* with count_once; otherwise 0 */
 	struct pagetrail_counters counters;
-	uint64_t surge; /* anonymous pages held in the interval beyond those at its end; never
-			   sampled */
+	/* Anonymous pages held in the interval beyond those at its end; never sampled. */
+	uint64_t surge;
 };
 
 /* One whole snapshot in its scan order, or a stretch of an ordered trace. */

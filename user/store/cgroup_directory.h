@@ -15,7 +15,8 @@ int cgroup_directory_make_root(const char *root);
 char *cgroup_directory_path(const char *root, const char *name);
 /* Marks an open directory as that cgroup's. It fails if it is another's. */
 int cgroup_directory_claim(int directory, const char *cgroup);
-/* Whether it is marked, and has the name that its cgroup would get, unlike a copy. No final slash.
+/*
+ * Whether it is marked, and has the name that its cgroup would get, unlike a copy. No final slash.
  */
 bool cgroup_directory_is_original(const char *root, const char *directory);
 

@@ -1,5 +1,7 @@
-/* Numbers the distinct pages from 1, in order of first reference, so that arrays can replace
- * hashing. */
+/*
+ * Numbers the distinct pages from 1, in order of first reference, so that arrays can replace
+ * hashing.
+ */
 #ifndef TRACE_INTERN_H
 #define TRACE_INTERN_H
 

@@ -244,8 +244,7 @@ static int choose_page_size(struct selection *selection, uint64_t page_size)
 	selection->shift = __builtin_ctzll(page_size / header->page_size);
 	if (header->has_residency || header->counts_once)
 		notice("%s: sharing and freeing are known only of 4 KiB pages, so re-blocked pages "
-		       "are "
-		       "never freed%s",
+		       "are never freed%s",
 		       selection->name, header->counts_once ? "" : ", and count in each process");
 	header->has_residency = header->counts_once = false;
 	header->page_size = page_size;
@@ -271,8 +270,7 @@ static int apply_options(struct selection *selection)
 		return fail(EINVAL, "it does not name its processes, so --pid cannot select one");
 	if (options->pid && header->counts_once)
 		notice("%s was reduced with each shared page under its first toucher, so --pid "
-		       "lacks "
-		       "those that another process touched first",
+		       "lacks those that another process touched first",
 		       selection->name);
 	header->has_residency &= !(options->pid && header->counts_once);
 	if (by_time || by_tick)

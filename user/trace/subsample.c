@@ -7,8 +7,8 @@ struct subsample {
 	struct source *inner;
 	struct references references;
 	struct held_batch held;
-	struct space_table originals,
-		thinned; /* the last version of each space, before and after */
+	/* the last version of each space, before and after */
+	struct space_table originals, thinned;
 	struct extent_list extents;
 	struct pageset pages;
 };
