@@ -66,7 +66,7 @@ test-vm-systemd:
 # buffer also costs a mapping of its own, which takes far longer than the parsing.
 FUZZ_LIMITS := -DSNAPSHOT_PAGES_MAX=2000UL -DFRAME_SIZE_MAX=100000 -DBATCH_REFERENCES=128 \
 	-DINPUT_READ_SIZE=512 -DSAMPLE_BYTES=320UL -DLOOKAHEAD_BYTES=320 -DLINE_LENGTH_MAX=160 \
-	-DREQUEST_PAGES_MAX=32
+	-DREQUEST_PAGES_MAX=32 -DWINDOW_LOG_MAX=22
 
 # Tracing the comparisons of single characters takes a third of the text fuzzer's time, and random
 # changes find those characters anyway.

@@ -8,7 +8,9 @@
 #include <zlib.h>
 #include <zstd.h>
 
+#ifndef WINDOW_LOG_MAX
 #define WINDOW_LOG_MAX 31
+#endif
 
 enum step {
 	STEP_MORE,
