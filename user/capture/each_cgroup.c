@@ -116,7 +116,8 @@ static void share_out_own_cost(struct turns *turns)
 		running += is_running(*service);
 	vec_for_each(service, &turns->services->all)
 		if (is_running(*service))
-			meter_count_helper(&(*service)->recording->meter, cost_ns / running);
+			meter_count_helper(&(*service)->recording->meter,
+					   cost_ns / MAX(running, 1));
 	if (!running)
 		budget_charge(turns->budget, (double)cost_ns);
 }

@@ -42,7 +42,8 @@ static int open_bpf(const struct backend_options *options, struct backend **back
 	if (bpf->way == &way_cold && !bpf->kernel.shows_page_flags)
 		notice(PAGE_FLAGS_PATH " cannot be read, so a page that MADV_COLD passes over will "
 				       "look touched");
-	bpf->backend.way = bpf->way->name;
+	/* Unless it is forced, that way also uses clear_refs where that costs less. */
+	bpf->backend.way = bpf->way == &way_cold && !bpf->is_forced ? "auto" : bpf->way->name;
 	bpf->backend.clears_any_page = bpf->way->clears_any_page;
 	bpf->backend.clears_in_others = bpf->way->clears_in_others;
 	*backend = &bpf->backend;
