@@ -97,7 +97,7 @@ static void describe_clearing(const char *way, const struct kernel_facts *kernel
 			"its evidence, and can spread and sample any memory.");
 		return;
 	}
-	if (!strcmp(way, "cold"))
+	if (!strcmp(way, "auto"))
 		explain("Without idle-page tracking, it clears private anonymous pages with "
 			"MADV_COLD "
 			"where that is affordable, which also makes reclaim take them sooner.");
