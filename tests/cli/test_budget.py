@@ -41,6 +41,15 @@ class Cost(Case):
         used = usage.ru_utime + usage.ru_stime - start_up
         self.assertAlmostEqual(self.json("info", "trace")["recorder_overhead"] * 2 / used, 1, delta=0.2)
 
+    def test_the_targets_share_covers_the_bits_that_it_set_again(self):
+        self.call(
+            "record", "-p", self.start_workload(*hot(8000)).pid, "-i", "200ms", "-d", "2s", "-o", "trace"
+        )
+        info = self.json("info", "trace")
+        # The price is measured again during the recording, and moves with the load.
+        bits_ns = 8000 * info["snapshots"] * info["bit_price_ns"]
+        self.assertGreater(info["target_overhead"] * info["duration_ns"], bits_ns / 2)
+
     def test_pages_that_are_new_or_idle_cost_the_target_nothing(self):
         """Each page of this workload is touched once, by its page fault."""
         self.call(

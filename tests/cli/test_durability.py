@@ -245,6 +245,17 @@ class Durability(Case):
         )
         self.assertTrue(0.35e9 < self.json("info", "timed")["duration_ns"] < 0.9e9)
 
+    def test_retention_spares_another_recording_under_one_of_its_names(self):
+        self.call("record", "-o", "other", "--", "sleep", "0.3")
+        flags = ("-i", "20ms", "--rotate-time", "100ms", "--retain-time", "2s", "-o", "trace")
+        recorder = self.start_recorder("-p", self.start_workload("loop").pid, *flags)
+        self.wait_for(lambda: len(self.segments("trace")) > 2)
+        first, second = self.segments("trace")[:2]
+        first.write_bytes(self.read("other"))
+        self.wait_for(lambda: not second.exists())
+        self.stop(recorder)
+        self.assertEqual(first.read_bytes(), self.read("other"))
+
     def test_a_restart_continues_and_two_recorders_cannot_share_a_directory(self):
         target = self.start_workload("loop")
         self.call("record", "-p", target.pid, "-d", "300ms", "--rotate-time", "1h", "-o", "trace")

@@ -124,6 +124,21 @@ class Memory(Case):
         report = self.report(target.pid)
         self.assertRegex(report["warnings"][0], r"through read\(\).* add up to 32")
 
+    def test_a_target_that_has_read_little_of_its_file_is_warned_of_all_of_it(self):
+        self.write("data", bytes(64 << 20))
+        target = self.start(sys.executable, "-c", READER.replace("0.005", "0.2"), "data")
+        target.stdout.readline()
+        self.assertRegex(
+            self.report(target.pid)["warnings"][0], r"add up to [\d.]+ MiB .* the 64 MiB of its open files"
+        )
+
+    def test_the_limit_has_the_page_tables_of_a_sparse_process(self):
+        target = self.start_workload("loop", "pages=2097152", "spacing=512", "hot=64", "stride=512")
+        tables = int(re.search(r"VmPTE:\s+(\d+)", Path(f"/proc/{target.pid}/status").read_text())[1]) / 4
+        self.assertGreater(tables, 4096)
+        limit = self.report(target.pid)["limit"]["without_swap"]
+        self.assertAlmostEqual(limit, kernel_pages(target.pid, "Anonymous") + tables, delta=1000)
+
     def test_a_recording_that_still_meets_old_pages_is_too_short(self):
         target = self.start_workload("once", "pages=16384", "rate=1000")
         target.stdin.write(b"\n")

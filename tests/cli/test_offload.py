@@ -20,6 +20,13 @@ def pages_in(ranges):
 
 
 class Table(Case):
+    def test_no_age_is_recommended_from_a_few_snapshots(self):
+        for snapshots, recommended in ((5, []), (20, [1])):
+            rows = "".join(f"{i},{(i + 1) * SECOND},1,{page}\n" for i in range(snapshots) for page in (7, 8))
+            report = self.json("report", self.write("t.csv", "snapshot,time_ns,pid,page\n" + rows))
+            self.assertEqual([age for age, row in by_age(report).items() if row["recommended"]], recommended)
+            self.assertEqual("far off" in report["offload_notes"][0], not recommended)
+
     def test_known_phases_refault_at_ages_under_their_absence(self):
         """Each page is away for 60 s in 90, so 700 come back in every 90 s, and 9,290 never."""
         report = self.json("report", self.synthesize("trace", "phases", 9300))

@@ -96,6 +96,11 @@ static void unsafe_text_is_escaped(void **state)
 	assert_string_equal(clean_text("\xff\xc0\xaf\xc2\x9b\xe2").text,
 			    "\\xff\\xc0\\xaf\\xc2\\x9b\\xe2");
 	assert_string_equal(clean_text("\xed\xa0\x80").text, "\\xed\\xa0\\x80");
+	/* U+202E and U+2067 would reverse the text that follows them. */
+	assert_string_equal(clean_text((const char[]){ '\xe2', '\x80', '\xae', 0 }).text,
+			    "\\xe2\\x80\\xae");
+	assert_string_equal(clean_text((const char[]){ '\xe2', '\x81', '\xa7', 0 }).text,
+			    "\\xe2\\x81\\xa7");
 }
 
 static struct pagetrail_snapshot advance(struct schedule *schedule, uint64_t start, uint64_t end)

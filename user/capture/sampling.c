@@ -234,9 +234,9 @@ static void tell_of_whole_clears(struct recording *recording)
 	impose_budget(recording);
 	if (recording->name)
 		return;
-	notice("eBPF can clear most of the memory in use only all at once, as it is shared, locked "
-	       "or a file's, so a sample saves little and the interval is stretched to keep within "
-	       "%g%%%s",
+	notice("most of the memory in use just now is shared, locked or a file's, which eBPF can "
+	       "clear only all at once; while that lasts, a sample saves little, and the interval "
+	       "is stretched to keep within %g%%%s",
 	       100 * recording->max_overhead, module_advice());
 }
 

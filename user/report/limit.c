@@ -144,11 +144,32 @@ static json_t *describe_memory(const struct provenance *trace)
 	return json_from_members(members, ARRAY_SIZE(members));
 }
 
+/* A short span reads only a part of the files, so their size decides whether to warn. */
+static void warn_of_cache(const struct trace_totals *totals, const struct limit *limit,
+			  json_t *report)
+{
+	const struct pagetrail_counters *counters = &totals->peak_counters;
+	uint64_t most = counters->flags & PAGETRAIL_OF_CGROUP ? counters->unmapped_cache
+							      : counters->open_files;
+	char longer[128] = "";
+
+	if (!counters->open_files || counters->read <= HEADROOM_PAGES ||
+	    (double)most <= MAX(WORTH_WARNING * limit->needed, HEADROOM_PAGES))
+		return;
+	if (most > unseen_cache(totals))
+		snprintf(longer, sizeof(longer),
+			 ", and over a longer time up to the %s of its open files",
+			 show_pages((double)most).text);
+	add_warning(report,
+		    "the target reads files through read(), into page cache that no page table "
+		    "shows; the limit leaves that out, so add up to %s for it%s",
+		    show_pages((double)unseen_cache(totals)).text, longer);
+}
+
 /* The last one added is shown first. */
 static void add_warnings(const struct provenance *trace, const struct limit *limit, json_t *report)
 {
 	const struct trace_totals *totals = &trace->totals;
-	double cache = (double)MIN(unseen_cache(totals), totals->peak_counters.read);
 
 	if (limit->late_rate > limit->rate && limit->peak > 0)
 		add_warning(report,
@@ -161,12 +182,7 @@ static void add_warnings(const struct provenance *trace, const struct limit *lim
 			json_object_get(report, "warnings"),
 			json_string("there are too few snapshots to judge what could leave memory, "
 				    "so the limit is all that was resident"));
-	if (totals->peak_counters.open_files &&
-	    cache > MAX(WORTH_WARNING * limit->needed, HEADROOM_PAGES))
-		add_warning(report,
-			    "the target reads files through read(), into page cache that no page "
-			    "table shows; the limit leaves that out, so add up to %s for it",
-			    show_pages((double)unseen_cache(totals)).text);
+	warn_of_cache(totals, limit, report);
 }
 
 static bool has_limit(const struct provenance *trace)

@@ -56,6 +56,15 @@ static double refault_share(const struct idle_totals *totals)
 	return refaults * (double)MINUTE / MAX(totals->working_page_ns, (double)totals->judged_ns);
 }
 
+/* Refaults are no share of an empty working set. */
+static json_t *json_share(const struct idle_totals *totals)
+{
+	double share = refault_share(totals);
+
+	return share > 0 && totals->working_page_ns < (double)totals->judged_ns ? json_null()
+										: json_real(share);
+}
+
 static double refaults_margin(const struct idle_totals *totals, uint64_t one_in)
 {
 	double estimates[SAMPLE_PARTS];
@@ -89,7 +98,7 @@ static json_t *describe_age(const struct offload *offload, uint64_t one_in, size
 		  has_kinds ? json_real(anonymous_rate) : json_null() },
 		{ "file_refaults_per_minute", has_kinds ? json_real(file_rate) : json_null() },
 		{ "working_set_pages", json_count(llround(totals->working_page_ns * scale)) },
-		{ "refault_share", json_real(refault_share(totals)) },
+		{ "refault_share", json_share(totals) },
 		{ "judged_ns", json_count(totals->judged_ns) },
 		{ "recommended", json_boolean(is_marked) },
 		{ "margin_pages", json_margin(one_in, (anonymous + file) / (double)one_in) },
@@ -207,12 +216,13 @@ int offload_describe(const struct offload *offload, const struct provenance *tra
 {
 	json_t *rows = json_array(), *notes = json_array(), *bins = json_array();
 	const json_t *marked = NULL;
+	bool can_mark = trace->totals.snapshots >= SNAPSHOTS_ENOUGH;
 
 	TRY(json_put(report, "offload", rows) | json_put(report, "offload_notes", notes) |
 	    json_put(report, "idle_ages", bins));
 	for (size_t i = 0; i < ARRAY_SIZE(ages_ns); i++) {
 		const struct idle_totals *totals = &offload->idle.cohorts.totals[i];
-		bool is_marked = !marked && refault_share(totals) < REFAULT_GOAL;
+		bool is_marked = can_mark && !marked && refault_share(totals) < REFAULT_GOAL;
 
 		if (!totals->judged_ns || !is_resolved(trace, ages_ns[i]))
 			continue;
@@ -221,7 +231,13 @@ int offload_describe(const struct offload *offload, const struct provenance *tra
 			marked = json_array_get(rows, json_array_size(rows) - 1);
 	}
 	if (json_array_size(rows)) {
-		explain_mark(marked, notes);
+		if (can_mark)
+			explain_mark(marked, notes);
+		else
+			add_note(notes,
+				 "With under %d snapshots these figures can be far off, so no age "
+				 "is recommended; record for longer, or with a higher budget.",
+				 SNAPSHOTS_ENOUGH);
 		add_caveats(offload, trace, notes);
 	} else {
 		explain_absence(trace, notes);

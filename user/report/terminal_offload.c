@@ -14,7 +14,8 @@ static void add_age(struct table *table, const struct screen *screen, const json
 	rate_cell(table, RIGHT("refaults/min"), row, "refaults_per_minute", "");
 	rate_cell(table, OPTIONAL_RIGHT("margin"), row, "refaults_margin", "+-");
 	table_cell(table, OPTIONAL_RIGHT("of working set"), "%s",
-		   show_percent(real_in(row, "refault_share")).text);
+		   is_known(row, "refault_share") ? show_percent(real_in(row, "refault_share")).text
+						  : "-");
 	table_cell(table, OPTIONAL_RIGHT("judged over"), "%s",
 		   show_duration(count_in(row, "judged_ns")).text);
 	table_end_row(table);

@@ -139,7 +139,7 @@ static double idle_page_seconds(const struct usage *usage)
 
 	vec_for_each(each, &ages->generations)
 		sum_ns += (double)each->count *
-			  (double)(ages->watched_ns - (each->start_ns + each->end_ns) / 2);
+			  ((double)ages->watched_ns - (double)(each->start_ns + each->end_ns) / 2);
 	return sum_ns / SECOND * (double)usage->latest.sample;
 }
 

@@ -136,7 +136,7 @@ static int add_segment(struct trace_directory *directory, uint64_t number, uint6
 {
 	struct segment segment = { .number = number, .fd = -1 };
 	bool is_first = !directory->segments.n;
-	struct trace_header part;
+	struct trace_header part = { 0 };
 	int error = read_header(directory, &segment, &part);
 
 	if (!error)

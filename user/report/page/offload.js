@@ -17,7 +17,9 @@ function offloadTable() {
         "right", "margin", row => row.refaults_margin === null ? "" : `± ${showNumber(row.refaults_margin)}`),
     column("right", "anonymous", row => showRefaults(row.anonymous_refaults_per_minute)),
     column("right", "files", row => showRefaults(row.file_refaults_per_minute)),
-    column("right", "of working set", row => `${showNumber(100 * row.refault_share)}%`),
+    column(
+        "right", "of working set",
+        row => row.refault_share === null ? "-" : `${showNumber(100 * row.refault_share)}%`),
     column("right", "judged over", row => showSpan(row.judged_ns)),
   ]);
   report.offload.forEach(

@@ -68,7 +68,7 @@ interface Offload extends Kinds {
   anonymous_refaults_per_minute: number|null;
   file_refaults_per_minute: number|null;
   refaults_margin: number|null;
-  refault_share: number;
+  refault_share: number|null;
   judged_ns: number;
   recommended: boolean;
 }
