@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 
 from support import GOLDEN, UNSANITIZED, WORKLOAD, Case, lru_faults, needs_backend
 
@@ -187,8 +188,11 @@ class Sampling(Case):
             target.kill()
 
     def test_auto_thins_the_sample_as_a_command_grows(self):
-        flags = ["--sample", "auto", "--max-overhead", 20, "-i", "20ms", "-d", "6s", "--terminate"]
-        self.call("record", *flags, "--rotate-time", "1s", "-o", "trace", "--", WORKLOAD, *hot(GIB_PAGES))
+        flags = ["--sample", "auto", "--max-overhead", 20, "-i", "20ms", "--terminate", "--rotate-time", "1s"]
+        recorder = self.start_recorder(*flags, "-o", "trace", "--", WORKLOAD, *hot(GIB_PAGES))
+        recorder.stdout.readline()  # It has now touched every page.
+        time.sleep(3)
+        self.stop(recorder)
         info = self.json("info", "trace")
         self.assertTrue(1 < info["sample"] <= GIB_PAGES // 1500, info["sample"])
         self.assertAlmostEqual(info["pages"] / GIB_PAGES, 1, delta=0.01)

@@ -106,7 +106,7 @@ class Services(Case):
 
     @needs_root
     def test_the_units_capabilities_are_enough(self):
-        unit = (ROOT / "tools/package/pagetrail@.service").read_text()
+        unit = (ROOT / "tools/package/hardening.conf").read_text()
         capabilities = (
             re.search(r"^AmbientCapabilities=(.*)", unit, re.M)[1]
             .lower()
