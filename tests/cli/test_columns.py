@@ -52,6 +52,32 @@ class Columns(Case):
             self.assertEqual(faults, {("lru", size): lru_faults(["k", *keys], size) for size in (4, 99)})
         self.assertIn("sizes are dropped", self.call("info", "trace", "--columns", "key=1,size=2").stderr)
 
+    def test_a_header_row_above_keys_without_digits(self):
+        rows = "foo,get\nbar,set\nfoo,get\n"
+        for top, pages, words in (
+            ("key,op\n", [0, 1, 0], "taken for a header row; key=key"),
+            ("name,verb\n", [0, 1, 2, 1], "could be a header row; key=name"),
+        ):
+            self.assertEqual(self.column("page", top + rows, "key=1"), pages)
+            self.assertIn(words, self.call("info", "trace", "--columns", "key=1").stderr)
+        self.assertEqual(self.column("page", "name,verb\n" + rows, "key=name"), [0, 1, 0])
+        self.assertEqual(self.call("info", self.write("trace", rows), "--columns", "key=1").stderr, "")
+
+    def test_a_row_may_not_have_more_cells_than_its_header(self):
+        self.write("trace", "address,op\n1,342,181,376,R\n1,342,185,472,W\n")
+        for columns in ("address", "address=1", "address,op"):
+            self.assert_refused(["info", "trace", "--columns", columns], "line 2", "more cells", "thousands")
+        self.assert_refused(["info", self.write("trace", "pid,page\n1,5\n1,1,234\n")], "line 3", "more cells")
+        self.assertEqual(self.pages(self.write("trace", "pid,page,remark\n1,5,this, that\n")), [5])
+        for text in (
+            "address,op\n1342181376,R,,\n",
+            'address,op\n"1,342,181,376",R\n',
+            "address\n1,342,181,376\n",
+            "address program\n1342181376 Web Content\n",
+        ):
+            self.assertEqual(self.column("page", text, "address"), [0x50001], text)
+        self.assertEqual(self.column("page", "My trace\nk1,get\nk2,set\n", "key=1"), [0, 1])
+
     def test_a_request_touches_every_page_that_it_covers(self):
         text = "800,8192\n7,1024\n"
         for unit, pages in (("sector", [100, 101, 0, 1]), ("page", [800, 801, 7]), ("byte", [0, 1, 2, 0])):

@@ -72,6 +72,49 @@ class Guesses(Case):
             flags = ("--base", 10, "--unit", "byte")
             self.check(lines("{}", values), [value >> 12 for value in values], flags=flags)
 
+    def test_multiples_of_4096_get_a_warning(self):
+        for values in ([0x1000, 0x2000, 0x3000, 0x1004], [0, 0x1000]):
+            text = lines("{:#x}", values)
+            for flags in ((), ("--from", "hex")):
+                self.check(text, values, "multiples of 4096", "--unit byte", flags=flags)
+            self.check(text, values, flags=("--unit", "page"))
+        self.check("0xfff\n0x1000\n0x1001\n", [0xFFF, 0x1000, 0x1001])
+
+    def test_a_heading_of_addresses_sets_the_unit(self):
+        values = list(range(0x1000, 0x4000))
+        for heading in ("address", '"Addr"', "Virtual address"):
+            text = heading + "\n" + lines("{:#x}", values)
+            self.check(text, [value >> 12 for value in values], "by its heading", "--unit page")
+        self.check(text, values, "title", flags=("--unit", "page"))
+        self.check(text, values, "--unit byte", flags=("--from", "hex"))
+        self.check("page address\n" + lines("{:#x}", values), values, "title")
+
+    def test_a_file_cut_off_in_an_address_gets_a_warning(self):
+        for shape in ("0x401100: R {:#x}", "W {:x}", "{:x}", "{:#x}"):
+            for addresses in (ADDRESSES[1:3], ADDRESSES * 200):
+                text, flags = lines(shape, addresses), ("--unit", "page", "--base", 16)
+                self.check(text + shape.format(0x5000), [*addresses, 0x5000], "cut off", flags=flags)
+                for last, end in ((0x5000, "\n"), (0x50002000, ""), (0x601040, "")):
+                    self.check(text + shape.format(last) + end, [*addresses, last], flags=flags)
+        self.check("1a\n1b\n1", [26, 27, 1])
+        self.check("50001a00 R\n50002a00 R\n5000 W", [0x50001, 0x50002, 5])
+
+    def test_usual_headings_say_what_a_table_holds(self):
+        for count in (3, 40):
+            pages = [100 + i % 3 for i in range(count)]
+            for top, shape, flag in (
+                ("time,page", "{0},{1}", "time=1,page=2"),
+                ("Time Page", "{0} {1}", "time=1,page=2"),
+                (",page", "{0},{1}", "page=2"),
+                ("time;address", "{0};{2:#x}", "time=1,address=2"),
+                ("Address,Size", "{2:#x},4", "address=1,size=2"),
+            ):
+                text = top + "\n" + "".join(shape.format(i, p, p << 12) + "\n" for i, p in enumerate(pages))
+                self.check(text, pages, f"--columns {flag} ")
+                self.assertEqual(self.pages("trace", "--columns", flag), pages)
+        for title in ("page trace", "op,address"):
+            self.check(title + "\n0 a000\n1 b000\n", [10, 11], "title")
+
     def test_page_numbers_get_no_warning(self):
         for first in (0, 0x77F00, 0xABCDE00, 0x7FFC50001, 3 << 45 | 0x55CB2681B):
             pages = [first + page for page, _ in random_accesses(1, 30000, 300)]

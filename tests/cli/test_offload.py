@@ -235,6 +235,19 @@ class Spans(Case):
             self.assert_refused(["info", "trace", "--start", text], "--start", status=2)
         self.assert_refused(["info", self.write("hex", "a\n"), "--start", "05:18"], "no clock times")
 
+    def test_a_clock_time_outside_the_trace_gets_a_warning(self):
+        self.synthesize("trace", "phases", 600)
+        for flags, words in (
+            (("--start", "22:14"), "--start is read as 2023-11-14 22:14:00 JST, which is before"),
+            (("--end", "2023-11-15T08:00"), "--end is read as 2023-11-15 08:00:00 JST, which is after"),
+        ):
+            for command in ("info", "report"):
+                warnings = self.call(command, "trace", *flags, TZ="JST-9").stderr
+                self.assertEqual(warnings.count(words), 1, warnings)
+                self.assertIn("from 2023-11-15 07:13:20 JST to 2023-11-15 07:14:20 JST", warnings)
+        for flags in (("--start", "22:13:20", "--end", "22:14:21"), ("--start", "-1d"), ("--end", "1h")):
+            self.assertEqual(self.call("info", "trace", *flags, TZ="UTC").stderr, "")
+
     def test_a_time_of_day_is_on_the_last_day_that_has_it(self):
         """Three days of snapshots 10 s apart, which end at 22:13:20 as they began."""
         self.synthesize("trace", "terabyte", 3 * 8640, 2**20)

@@ -66,6 +66,20 @@ class Text(Tool):
         self.assert_refused(["info", self.write("trace", "1 2 3 4 5\n1 2 3 4 6\n")], "--from", "--columns")
         self.assertEqual(self.pages("trace", "--from", "list"), [1, 2, 3, 4, 5, 1, 2, 3, 4, 6])
 
+    def test_a_reference_string_on_several_lines_names_its_flag(self):
+        for text in ("0 1\n2 3\n7 0\n", "7 0 1 2 0 3\n0 4 2 3 0 3\n", "1 2\n3 4\n5\n", "3\n7 0 1 2\n"):
+            self.assert_refused(["info", self.write("trace", text)], "list")
+            self.assertEqual(self.pages("trace", "--from", "list"), [int(page) for page in text.split()])
+        self.write("trace", "0 5000\n1 6000\n2 7000\n7 0 1 2\n")
+        self.assert_refused(["info", "trace"], "line 4", "--from list")
+
+    def test_lackey_that_traced_nothing_names_valgrinds_flag(self):
+        log = subprocess.run("valgrind --tool=lackey /bin/true".split(), capture_output=True, check=True)
+        for output in (b"", b"Hello, world\n"):
+            for flags in ((), ("--from", "lackey")):
+                self.write("trace", log.stderr + output)
+                self.assert_refused(["info", "trace", *flags], "--trace-mem=yes")
+
     def test_drmemtraces_view_has_more_than_references(self):
         lines = [
             "Output format:",

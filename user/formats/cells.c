@@ -39,6 +39,22 @@ size_t count_cells(struct span line, char delimiter)
 	return count;
 }
 
+size_t count_filled_cells(struct span line, char delimiter)
+{
+	size_t filled = 0;
+
+	for (size_t count = 1; line.at; count++) {
+		struct span cell = take_cell(&line, delimiter);
+
+		if (cell.at == cell.end)
+			continue;
+		if (at_line_end(&cell))
+			break;
+		filled = count;
+	}
+	return filled;
+}
+
 bool has_number_cell(struct span line, char delimiter)
 {
 	for (uint64_t number; line.at;)

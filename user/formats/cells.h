@@ -10,6 +10,8 @@
  */
 struct span take_cell(struct span *line, char delimiter);
 size_t count_cells(struct span line, char delimiter);
+/* The same, without the empty cells or the comment at the end. */
+size_t count_filled_cells(struct span line, char delimiter);
 /* Whether some cell is a decimal number, as none in a header row is. */
 bool has_number_cell(struct span line, char delimiter);
 /* Ignores case, and takes a space, '-' and '_' for the same: "Time Ns" is time_ns. */

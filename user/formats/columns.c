@@ -1,12 +1,10 @@
 /* --columns: its text, and finding those columns in any delimited file. */
 #include "formats/cells.h"
-#include "formats/table.h"
+#include "formats/headings.h"
 
 #include <ctype.h>
 
-/* A comma comes late because it also occurs within numbers, and blanks last for the same reason. */
-#define DELIMITERS "\t;|, "
-/* The lines that choose among them. */
+/* The lines that choose among the delimiters. */
 #define LINES_COMPARED 64
 
 static const struct role {
@@ -128,6 +126,22 @@ static bool starts_with_words(const struct top *top, size_t first)
 	return first + 1 < top->count && !has_digit(top->lines[first]);
 }
 
+/* Whether a line that is no row heads the row below it, and is not just a title. */
+static bool is_header(struct span line, struct span below, char delimiter)
+{
+	size_t cells = count_cells(line, delimiter), cells_below = count_cells(below, delimiter);
+
+	return !has_number_cell(line, delimiter) &&
+	       (cells == cells_below || (cells > 1 && cells < cells_below &&
+					 count_usual_headings(line, delimiter) == cells));
+}
+
+static void set_header(const struct top *top, size_t index, struct layout *layout)
+{
+	layout->header_line = top->numbers[index];
+	layout->header_cells = count_cells(top->lines[index], layout->delimiter);
+}
+
 /* Returns the index of the first row under the layout's delimiter, or top->count. */
 static size_t find_first_row(const struct top *top, const struct column_choice *choice,
 			     struct layout *layout)
@@ -138,18 +152,18 @@ static size_t find_first_row(const struct top *top, const struct column_choice *
 		if (table_match_headings(top->lines[i], choice, layout) < headings)
 			continue;
 		if (headings) {
-			layout->header_line = top->numbers[i];
+			set_header(top, i, layout);
 			return i + 1;
 		}
 		if (!is_row(top->lines[i], *layout))
 			continue;
-		if (i &&
-		    count_cells(top->lines[i - 1], layout->delimiter) ==
-			    count_cells(top->lines[i], layout->delimiter) &&
-		    !has_number_cell(top->lines[i - 1], layout->delimiter))
-			layout->header_line = top->numbers[i - 1];
-		else if (is_chosen(choice, COLUMN_KEY) && starts_with_words(top, i))
+		if (i && is_header(top->lines[i - 1], top->lines[i], layout->delimiter)) {
+			set_header(top, i - 1, layout);
+		} else if (is_chosen(choice, COLUMN_KEY) && starts_with_words(top, i)) {
+			if (is_header(top->lines[i], top->lines[i + 1], layout->delimiter))
+				set_header(top, i, layout);
 			layout->header_line = top->numbers[i++];
+		}
 		return i;
 	}
 	return top->count;
@@ -163,6 +177,10 @@ static size_t score_rows(const struct top *top, size_t first, const struct layou
 	for (size_t i = first; i < top->count; i++) {
 		size_t cells = count_cells(top->lines[i], layout->delimiter);
 
+		/* Under a single heading, a comma is more likely to group thousands. */
+		if (layout->header_cells == 1 &&
+		    count_filled_cells(top->lines[i], layout->delimiter) > 1)
+			continue;
 		if (is_row(top->lines[i], *layout))
 			score += 1 + (cells > 1 &&
 				      cells == count_cells(top->lines[first], layout->delimiter));

@@ -1,4 +1,5 @@
 /* Our own table, as written and as it comes back from a spreadsheet. */
+#include "formats/cells.h"
 #include "formats/table.h"
 #include "trace/page_names.h"
 
@@ -30,6 +31,7 @@ bool csv_locate(const struct input *input, struct layout *layout)
 	for (size_t seen = 0; seen <= TITLE_LINES_MAX && lines_next(lines, &line) > 0; seen++) {
 		if (parse_header(line, &choice, &found)) {
 			found.header_line = lines->number;
+			found.header_cells = count_cells(line, found.delimiter);
 			*layout = found;
 			return true;
 		}

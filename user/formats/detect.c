@@ -109,9 +109,27 @@ static int choose_between(const struct detection *detection, struct layout *layo
 	return 0;
 }
 
-static int detect_format(const struct detection *detection, struct layout *layout)
+/* A table of numbers can fit a format that has only numbers, by chance. */
+static bool headings_prevail(const struct headings *headings, const struct format *format)
+{
+	if (!format || format->is_bare || format->is_one_line)
+		return true;
+	return (format == &format_din || format->is_generic) && headings->rules_out_label;
+}
+
+static int follow_headings(struct detection *detection, const struct headings *headings,
+			   struct layout *layout)
+{
+	notice("%s is read as a table, by its headings; --columns %s settles it", detection->name,
+	       headings->columns);
+	detection->choice = headings->choice;
+	return columns_locate(detection->input, &detection->choice, layout);
+}
+
+static int detect_format(struct detection *detection, struct layout *layout)
 {
 	struct fit best = { 0 };
+	struct headings headings;
 	int error;
 
 	if (csv_locate(detection->input, layout))
@@ -120,8 +138,12 @@ static int detect_format(const struct detection *detection, struct layout *layou
 	if (error < 0 || 2 * best.fitting <= best.lines)
 		TRY(refuse_known_text(detection->input));
 	TRY(error);
-	if (!best.format)
+	if (headings_find(detection->input, &headings) && headings_prevail(&headings, best.format))
+		return follow_headings(detection, &headings, layout);
+	if (!best.format) {
+		TRY(refuse_idle_lackey(detection->input));
 		return fail_unknown(detection->input);
+	}
 	layout->format = best.format;
 	if (layout->rival && !best.has_prefix)
 		return choose_between(detection, layout);
@@ -153,6 +175,8 @@ int detect_layout(struct detection *detection, struct layout *layout)
 		TRY(detect_format(detection, layout));
 	} else if (layout->format->is_table && !csv_locate(detection->input, layout)) {
 		return fail_no_header(detection->input);
+	} else if (layout->format == &format_lackey) {
+		TRY(refuse_idle_lackey(detection->input));
 	}
 	TRY(settle_base(detection, layout));
 	return settle_units(detection, layout);

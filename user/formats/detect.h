@@ -12,7 +12,7 @@ struct detection {
 	const struct input *input;
 	const char *name; /* for warnings */
 	const struct pagetrail_options *options;
-	struct column_choice choice; /* with --columns */
+	struct column_choice choice; /* from --columns, or from the headings */
 };
 
 /* With no format in the layout, it detects one. It consumes nothing. */

@@ -58,6 +58,7 @@ int survey_take(const struct input *input, const struct layout *layout, struct s
 			if (survey->lines > TITLE_LINES_MAX)
 				return 0;
 			survey->title_names_pages |= names_pages(line);
+			survey->is_headed_address = is_address_heading(line);
 		}
 	}
 	return more;
@@ -111,6 +112,7 @@ bool is_linux_page(uint64_t value)
 struct tally {
 	size_t all, addresses, pages, large;
 	size_t words, cache_lines; /* multiples of 4, and of 64 */
+	size_t page_starts;	   /* multiples of 4096, other than 0 */
 	size_t adjacent;	   /* 1 above the last */
 };
 
@@ -124,6 +126,7 @@ static struct tally take_tally(const struct u64s *values)
 		tally.large += *value >= LARGE_NUMBER;
 		tally.words += *value % 4 == 0;
 		tally.cache_lines += *value % 64 == 0;
+		tally.page_starts += *value && *value % DEFAULT_PAGE_SIZE == 0;
 		tally.adjacent += value > values->v && *value == value[-1] + 1;
 	}
 	return tally;
@@ -160,6 +163,8 @@ enum unit_evidence favoured_unit(const struct u64s *values, unsigned base)
 	if (!tally.all || 2 * tally.pages > tally.all ||
 	    values->v[tally.all - 1] < DEFAULT_PAGE_SIZE)
 		return SHOWS_PAGES;
+	if (2 * tally.page_starts > tally.all - !values->v[0])
+		return HINTS_AT_BYTES;
 	return is_scattered || is_aligned_beyond_chance(&tally) ? SHOWS_NEITHER : SHOWS_PAGES;
 }
 

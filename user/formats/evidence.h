@@ -3,9 +3,7 @@
 #define FORMATS_EVIDENCE_H
 
 #include "formats/format.h"
-
-/* The headings of a column of page numbers, as is_one_of() takes them. */
-#define PAGE_HEADINGS "page vpn pfn "
+#include "formats/headings.h"
 
 /* What the first SAMPLE_BYTES hold, under one layout. Free values.v afterwards. */
 struct survey {
@@ -16,6 +14,7 @@ struct survey {
 	bool ends_in_list;	/* the last line that fits holds several rows */
 	bool sizes_are_sectors; /* every row has a size, and it is a multiple of SECTOR_BYTES */
 	bool title_names_pages; /* a line above the data has a word such as "page" */
+	bool is_headed_address; /* the line just above the data is a heading such as "address" */
 	uint64_t first_time_ns;
 	struct u64s values; /* the addresses */
 };
@@ -23,6 +22,7 @@ struct survey {
 enum unit_evidence {
 	SHOWS_PAGES,
 	SHOWS_NEITHER,
+	HINTS_AT_BYTES, /* too weakly to change the reading */
 	SHOWS_BYTES,
 };
 

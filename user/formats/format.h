@@ -66,6 +66,7 @@ struct layout {
 	char delimiter;		    /* ' ' stands for any run of blanks */
 	unsigned position[COLUMNS]; /* from 1; 0 if absent */
 	uint64_t header_line;	    /* its number; 0 if there is none */
+	size_t header_cells;	    /* the most that a row may have; 0 if there is no limit */
 	uint64_t time_unit_ns;
 };
 
@@ -105,7 +106,8 @@ struct format {
 };
 
 /* Only the formats that other code singles out need to be declared here. */
-extern const struct format format_hex, format_decimal, format_csv, format_columns;
+extern const struct format format_hex, format_decimal, format_csv, format_columns, format_din,
+	format_lackey, format_list;
 /* In order of precedence for detection; ends with NULL. */
 extern const struct format *const formats[];
 

@@ -124,13 +124,26 @@ static void guess_bare_unit(const struct detection *detection, const struct surv
 	/* --from hex and --from decimal have always meant pages. */
 	bool is_named = detection->options->format;
 
+	if (survey->is_headed_address && !is_named) {
+		layout->unit = PAGETRAIL_UNIT_BYTE;
+		notice("%s is read as byte addresses, by its heading; --unit byte or --unit page "
+		       "settles it",
+		       detection->name);
+		return;
+	}
 	layout->unit =
 		evidence == SHOWS_BYTES && !is_named ? PAGETRAIL_UNIT_BYTE : PAGETRAIL_UNIT_PAGE;
 	if (layout->unit == PAGETRAIL_UNIT_BYTE) {
 		notice("%s is read as byte addresses, which its numbers look like; --unit byte or "
 		       "--unit page settles it",
 		       detection->name);
-	} else if (evidence == (is_named ? SHOWS_BYTES : SHOWS_NEITHER)) {
+	} else if (evidence == HINTS_AT_BYTES) {
+		notice("%s is read as page numbers, though most are multiples of 4096; if they are "
+		       "byte addresses, pass --unit byte",
+		       detection->name);
+		return;
+	} else if (survey->is_headed_address ||
+		   evidence == (is_named ? SHOWS_BYTES : SHOWS_NEITHER)) {
 		notice("%s is read as page numbers; if they are byte addresses, pass --unit byte",
 		       detection->name);
 		return;

@@ -2,9 +2,26 @@
 
 #include "base/random.h"
 #include "formats/cells.h"
+#include "formats/headings.h"
 
 #include <ctype.h>
 #include <stdio.h>
+
+/* A reference string of several lines can start like any format that has only numbers. */
+static bool could_be_list(const struct rows *rows)
+{
+	const struct format *format = rows->layout.format;
+	const struct layout list = { .format = &format_list, .base = 10 };
+	struct row row = { .more = rows->line };
+
+	if (format == &format_list ||
+	    !(format == &format_din || format->is_generic || format->is_bare))
+		return false;
+	while (row.more.at)
+		if (!parse_line(&list, row.more, &row))
+			return false;
+	return true;
+}
 
 /* Where the line would fit a reading that the file's start ruled against, it names the flag. */
 static int fail_shape(const struct rows *rows)
@@ -27,8 +44,15 @@ static int fail_shape(const struct rows *rows)
 			 "the file's start was taken to be in base %u, but this is not; if it is "
 			 "no slip, pass --base %u",
 			 layout->base, other_base.base);
+	else if (layout->header_cells && layout->delimiter != ' ' &&
+		 count_filled_cells(rows->line, layout->delimiter) > layout->header_cells)
+		snprintf(problem, sizeof(problem), SURPLUS_CELLS);
 	else
 		snprintf(problem, sizeof(problem), "expected %s", layout->format->shape);
+	if (could_be_list(rows))
+		snprintf(problem + strlen(problem), sizeof(problem) - strlen(problem),
+			 "; if the file is a list of page numbers over several lines, pass --from "
+			 "list");
 	return rows_fail(rows, problem);
 }
 
@@ -55,6 +79,24 @@ static int number_key(struct rows *rows)
 	return number ? 0 : map_set(&rows->key_numbers, hash, rows->row.value + 1);
 }
 
+static void check_ending(struct rows *rows)
+{
+	const struct row *row = &rows->row;
+	struct span rest = { row->address.at, rows->line.end };
+
+	if (!rest.at || row->is_skipped || rows->layout.position[COLUMN_KEY] ||
+	    rows->layout.format == &format_list)
+		return;
+	/* The input stands just past the line only if nothing ended that line. */
+	if (rest.end == (const char *)rows->lines.input->at && ending_is_cut(&rows->ending, rest))
+		notice("%s: line %" PRIu64
+		       ", '%.*s', has no newline and a shorter address than the "
+		       "lines before it, so the file may be cut off; it is read as it stands, so "
+		       "remove it, or end it with a newline if it is whole",
+		       rows->name, rows->lines.number, QUOTED(rows->line));
+	ending_add(&rows->ending, rest);
+}
+
 /* Deals with a row that has been parsed. */
 static int accept_row(struct rows *rows)
 {
@@ -68,6 +110,8 @@ static int accept_row(struct rows *rows)
 		rows->first_thread = row->thread;
 	else if (row->thread && row->thread != rows->first_thread)
 		rows_note(rows, rows->layout.format->thread_note);
+	if (unlikely(input_available(rows->lines.input) < ENDING_BYTES))
+		check_ending(rows);
 	rows->has_row = !row->is_skipped;
 	return rows->layout.position[COLUMN_KEY] ? number_key(rows) : 0;
 }
@@ -141,6 +185,33 @@ static bool is_bad_row(const struct rows *rows)
 	return delimiter && delimiter != ' ' && has_number_cell(rows->line, delimiter);
 }
 
+/*
+ * Any text is a key, so a header row can pass for the first row. Two usual headings show that it
+ * is none. One may be a key by chance, so that row is kept.
+ */
+static bool take_header_of_keys(struct rows *rows)
+{
+	struct layout *layout = &rows->layout;
+	size_t headings;
+
+	if (!layout->position[COLUMN_KEY] || layout->header_line ||
+	    has_number_cell(rows->line, layout->delimiter))
+		return false;
+	headings = count_usual_headings(rows->line, layout->delimiter);
+	if (!headings)
+		return false;
+	notice("%s: line %" PRIu64 ", '%.*s', %s; key=%.*s in --columns settles that it is one",
+	       rows->name, rows->lines.number, QUOTED(rows->line),
+	       headings > 1 ? "is taken for a header row"
+			    : "is read as data, but could be a header row",
+	       QUOTED(rows->row.address));
+	if (headings == 1)
+		return false;
+	layout->header_line = rows->lines.number;
+	layout->header_cells = count_cells(rows->line, layout->delimiter);
+	return true;
+}
+
 /* Returns 1 with the first line of data parsed, or 0 if there is none. */
 static int skip_titles(struct rows *rows)
 {
@@ -153,8 +224,11 @@ static int skip_titles(struct rows *rows)
 
 		if (rows->lines.number == layout->header_line)
 			continue;
-		if (!precedes_header && parse_line(layout, rows->line, &rows->row))
+		if (!precedes_header && parse_line(layout, rows->line, &rows->row)) {
+			if (take_header_of_keys(rows))
+				continue;
 			return 1;
+		}
 		if (!precedes_header && (layout->header_line || titles++ == TITLE_LINES_MAX ||
 					 !could_be_title(rows->line) || is_bad_row(rows)))
 			return fail_shape(rows);

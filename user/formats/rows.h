@@ -2,6 +2,7 @@
 #ifndef FORMATS_ROWS_H
 #define FORMATS_ROWS_H
 
+#include "formats/ending.h"
 #include "formats/format.h"
 
 /* More than any one format has. */
@@ -14,6 +15,7 @@ struct rows {
 	struct span line;
 	struct row row;
 	bool has_row;
+	struct ending ending;
 	uint64_t first_thread;
 	const char *notes[NOTES_MAX]; /* those given so far */
 	struct map key_numbers;	      /* a key's hash -> its page number plus one */

@@ -167,7 +167,20 @@ static int refuse_outside(const struct bounds *bounds, const char *mistake)
 		    show_clock(bounds, bounds->last_ns).text);
 }
 
-static int resolve_times(const struct bounds *bounds, struct pagetrail_options *options)
+/* The likely cause is a time that was meant in another zone. */
+static void warn_outside(const struct bounds *bounds, const char *name, const char *flag,
+			 int64_t time_ns)
+{
+	notice("%s: %s is read as %s, which is %s the trace, so it leaves nothing out; the trace "
+	       "runs from %s to %s, and a time without a zone is local unless you set TZ, as in "
+	       "TZ=UTC",
+	       name, flag, show_clock(bounds, time_ns).text,
+	       time_ns < bounds->first_ns ? "before" : "after",
+	       show_clock(bounds, bounds->first_ns).text, show_clock(bounds, bounds->last_ns).text);
+}
+
+static int resolve_times(const struct bounds *bounds, const char *name,
+			 struct pagetrail_options *options)
 {
 	bool has_end = options->end_ns || options->end_origin;
 	int64_t start, end;
@@ -193,6 +206,12 @@ static int resolve_times(const struct bounds *bounds, struct pagetrail_options *
 		return refuse_outside(bounds, "--end is before its start");
 	if (has_end && end <= start)
 		return refuse_outside(bounds, "--start must come before --end");
+	/* The trace's own times are shown in whole seconds, and may be typed back so. */
+	if (options->start_origin >= PAGETRAIL_FROM_EPOCH &&
+	    start <= bounds->first_ns - (int64_t)SECOND)
+		warn_outside(bounds, name, "--start", start);
+	if (options->end_origin >= PAGETRAIL_FROM_EPOCH && end - (int64_t)SECOND > bounds->last_ns)
+		warn_outside(bounds, name, "--end", end);
 	options->start_ns = MAX(start, 0);
 	options->end_ns = has_end ? end : 0;
 	return 0;
@@ -228,7 +247,7 @@ static int resolve(struct location at, struct pagetrail_options *options)
 	TRY(find_bounds(at, *options, &bounds));
 	error = resolve_ticks(&bounds, options);
 	if (!error)
-		error = resolve_times(&bounds, options);
+		error = resolve_times(&bounds, trace_display_name(at.path), options);
 	options->start_origin = options->end_origin = PAGETRAIL_FROM_START;
 	return error < 0 ? fail_within(error, "%s", trace_display_name(at.path)) : 0;
 }

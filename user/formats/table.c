@@ -3,6 +3,8 @@
 
 #include "formats/cells.h"
 
+#include <ctype.h>
+
 /* The numbers are Dinero's labels, and then the codes of SCSI's READ and WRITE commands. */
 static const char reads[] =
 	"0 r read l ld load i ifetch fetch get gets false ra rs 2 3 08 28 88 a8 ";
@@ -77,13 +79,31 @@ static bool parse_cell(enum column column, struct span cell, const struct layout
 	}
 }
 
+/*
+ * `rest` follows the cells that were taken. Our own CSV, and a table of numbers parted by blanks,
+ * may go on with any remark, since a word there cannot be part of a number that was split.
+ */
+static bool has_surplus(struct span rest, size_t taken, const struct layout *layout)
+{
+	struct span next;
+
+	if (!rest.at || !layout->header_cells ||
+	    taken + count_filled_cells(rest, layout->delimiter) <= layout->header_cells)
+		return false;
+	if (layout->position[COLUMN_KEY] ||
+	    (layout->format != &format_csv && layout->delimiter != ' '))
+		return true;
+	next = take_cell(&rest, layout->delimiter);
+	return next.at < next.end && isdigit((unsigned char)*next.at);
+}
+
 bool table_parse(struct span line, const struct layout *layout, struct row *row)
 {
-	unsigned missing = 0;
+	unsigned missing = 0, position;
 
 	for (size_t column = 0; column < COLUMNS; column++)
 		missing += layout->position[column] != 0;
-	for (unsigned position = 1; missing && line.at; position++) {
+	for (position = 1; missing && line.at; position++) {
 		struct span cell = take_cell(&line, layout->delimiter);
 
 		for (size_t column = 0; column < COLUMNS; column++) {
@@ -94,6 +114,8 @@ bool table_parse(struct span line, const struct layout *layout, struct row *row)
 			missing--;
 		}
 	}
+	if (has_surplus(line, position - 1, layout))
+		row->problem = SURPLUS_CELLS;
 	row->has_time = row->time_ns;
 	row->has_pid = row->pid || row->space > 1;
 	if (layout->position[COLUMN_KEY] && row->bytes) {

@@ -4,6 +4,14 @@
 
 #include "formats/format.h"
 
+/* A comma comes late because it also occurs within numbers, and blanks last for the same reason. */
+#define DELIMITERS "\t;|, "
+
+#define SURPLUS_CELLS                                                                        \
+	"it has more cells than the header row; take the thousands separators out of its "   \
+	"numbers, put quotes round a cell that holds the delimiter, or give every column a " \
+	"heading"
+
 /* What --columns asks for. The spans point into its text. */
 struct column_choice {
 	unsigned position[COLUMNS];   /* from 1; 0 if it is absent, or goes by its heading */

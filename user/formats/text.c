@@ -195,13 +195,17 @@ static int start_batch(struct text *text)
 static void take_tidy_lines(struct text *text)
 {
 	const struct layout *layout = &text->rows.layout;
+	struct input *input = text->rows.lines.input;
+	const char *first = (const char *)input->at;
 	size_t taken;
 
 	if (!layout->format->parse_fast || layout->unit == PAGETRAIL_UNIT_SECTOR ||
 	    text->untidy++ < text->backoff)
 		return;
-	taken = layout->format->parse_fast(text->rows.lines.input, text->page_shift,
-					   &text->references);
+	taken = layout->format->parse_fast(input, text->page_shift, &text->references);
+	if (layout->format->is_bare && input_available(input) < ENDING_BYTES)
+		ending_add_lines(&text->rows.ending,
+				 (struct span){ first, (const char *)input->at });
 	text->rows.lines.number += taken;
 	text->backoff = taken ? 0 : MIN(2 * text->backoff + 1, BACKOFF_MAX);
 	text->untidy = 0;

@@ -169,6 +169,26 @@ int refuse_known_text(const struct input *input)
 	return refuse_listed(input, texts);
 }
 
+int refuse_idle_lackey(const struct input *input)
+{
+	static const struct signature banner = { ANYWHERE,
+						 MARK("== Lackey, an example Valgrind tool") };
+	const struct layout layout = { .format = &format_lackey, .base = 16 };
+	struct preview preview;
+	struct lines *lines = preview_lines(&preview, input, SAMPLE_BYTES);
+	struct span line;
+	struct row row;
+
+	if (!input->finished || input_available(input) > SAMPLE_BYTES ||
+	    !has_signature(input, &banner))
+		return 0;
+	while (lines_next(lines, &line) > 0)
+		if (parse_line(&layout, line, &row))
+			return 0;
+	return fail(ENODATA, "it is lackey's output, but holds no references; run valgrind "
+			     "--tool=lackey with --trace-mem=yes");
+}
+
 int refuse_known_table(const struct input *input)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(tables); i++)

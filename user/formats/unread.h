@@ -12,5 +12,7 @@ int refuse_known_table(const struct input *input);
 
 /* Whether it is one of drmemtrace's binary files, which could pass for oracle records. */
 bool is_drmemtrace(const struct input *input);
+/* Fails for the log of a lackey that was not asked to trace memory. */
+int refuse_idle_lackey(const struct input *input);
 
 #endif
