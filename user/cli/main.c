@@ -13,7 +13,7 @@ static const struct {
 	  "show what is hot, what is cold and how much memory is needed" },
 	{ "info", command_info, "describe a trace" },
 	{ "sim", command_sim, "simulate replacement policies" },
-	{ "reduce", command_reduce, "shrink a trace, with a known guarantee" },
+	{ "reduce", command_reduce, "shorten a trace, and keep stated results exact" },
 	{ "compare", command_compare, "set two traces' fault counts side by side" },
 	{ "export", command_export, "convert a trace for another tool" },
 	{ "model", command_model, "fit a model to a trace, or generate a trace from a model" },
