@@ -17,33 +17,35 @@ step() {
 	printf '\n== %s\n' "$1"
 }
 
-# Prints the time that sqlite3 takes by its own clock, in milliseconds. Any arguments run it.
+# Prints the CPU seconds that sqlite3 takes by its own timer, on one fixed CPU. Any arguments run it.
 run_sqlite() {
-	local now="SELECT 'at', CAST((julianday() - 2440587.5) * 86400000 AS INTEGER);"
-	{ echo "$now" && cat "$(dirname "$0")/demo.sql" && echo "$now"; } |
-		"$@" sqlite3 :memory: | awk -F'|' '$1 == "at" { last = $2; if (!first) first = $2 } END { print last - first }'
+	local cpu
+	cpu=$(awk -F'[-,\t]' '/^Cpus_allowed_list/ { print $2 }' /proc/self/status)
+	"$@" taskset --cpu-list "$cpu" sqlite3 -cmd '.timer on' :memory: <"$(dirname "$0")/demo.sql" |
+		awk '/^Run Time:/ { used += $6 + $8 } END { print used }'
 }
 
-step "Timing sqlite3 as it fills a table, indexes it and looks rows up"
-alone=$(run_sqlite)
-
-step "Recording the same, within a budget of 5% of a CPU"
+# A machine's speed drifts by more than tracing costs, so the untraced copy takes turns on the same CPU.
+step "Recording sqlite3 within a budget of 5% of a CPU, beside a copy that is not traced"
+"${as_root[@]}" true
+run_sqlite >"$out/untraced-seconds" &
 traced=$(run_sqlite "${as_root[@]}" "$pagetrail" record --force --interval 20ms --max-overhead 5 \
-	--sample 32 --sad 16384 -o "$out/sqlite.ptrail" --full "$out/sqlite-full.ptrail" --)
+	--sad 8192 -o "$out/sqlite.ptrail" --full "$out/sqlite-full.ptrail" --)
+wait $!
 
-step "What that did to sqlite3, by its own clock"
-awk -v alone="$alone" -v traced="$traced" 'BEGIN {
-	printf "%.2f s alone and %.2f s traced: a slowdown of %.1f%%, give or take the noise of one run\n",
-		alone / 1000, traced / 1000, 100 * (traced / alone - 1) }'
+step "What that did to sqlite3, by its own timer"
+awk -v traced="$traced" '{
+	printf "%.2f s of CPU untraced and %.2f s traced: a slowdown of %.1f%%, give or take the noise of one run\n",
+		$1, traced, 100 * (traced / $1 - 1) }' "$out/untraced-seconds"
 
 step "The working set, and what SAD kept"
 "$pagetrail" info "$out/sqlite.ptrail"
 
 step "The fault curve, from the reduced trace"
-"$pagetrail" sim "$out/sqlite.ptrail" --policy lru,opt --sizes 16MiB,32MiB,48MiB,64MiB,96MiB
+"$pagetrail" sim "$out/sqlite.ptrail" --policy lru,opt --sizes 32MiB,48MiB,64MiB,80MiB,96MiB
 
 step "The same from the full trace"
-"$pagetrail" compare "$out/sqlite-full.ptrail" "$out/sqlite.ptrail" --policy lru,opt --sizes 16MiB,64MiB
+"$pagetrail" compare "$out/sqlite-full.ptrail" "$out/sqlite.ptrail" --policy lru,opt --sizes 32MiB,64MiB
 
 "$pagetrail" report "$out/sqlite-full.ptrail" --force -o "$out/sqlite.html"
 step "Next"
