@@ -365,6 +365,29 @@ static int widest_gap_within_clusters(const struct page_index *page_index, uint6
 	return error;
 }
 
+/* A heap can grow between the reading of its mappings and the harvest of its pages. */
+static int place_pages_mapped_later(struct page_index *page_index)
+{
+	if (!page_index->header->has_processes)
+		return 0;
+	vec_for_each(page, &page_index->pages) {
+		uint64_t number = page->area == NO_AREA ? map_get(&page_index->process_index,
+								  PAGETRAIL_SPACE(page->key))
+							: 0;
+		uint64_t page_number = page_index_page_number(page_index, page->key);
+		const struct pagetrail_space *space;
+		const struct pagetrail_mapping *mapping;
+
+		if (!number)
+			continue;
+		space = page_index->processes.v[number - 1].space;
+		mapping = space_find(space, page_number * page_index->header->page_size);
+		if (mapping && *mapping->path != '/')
+			TRY(find_area(page_index, number - 1, mapping, &page->area));
+	}
+	return 0;
+}
+
 static int cluster_pages_without_mapping(struct page_index *page_index)
 {
 	const struct indexed_page *previous = NULL;
@@ -434,6 +457,7 @@ int page_index_finish(struct page_index *page_index, const struct trace_totals *
 	if (page_index->pages.n)
 		qsort(page_index->pages.v, page_index->pages.n, sizeof(*page_index->pages.v),
 		      compare_pages);
+	TRY(place_pages_mapped_later(page_index));
 	TRY(cluster_pages_without_mapping(page_index));
 	for (size_t i = 0; i < page_index->pages.n; i++) {
 		const struct indexed_page *page = &page_index->pages.v[i];

@@ -73,8 +73,9 @@ struct page_index {
 };
 
 /*
- * Takes snapshots. A page belongs to the mapping that it had when first touched. `ids` may be NULL;
- * a simulation's numbers for the pages save looking each up again.
+ * Takes snapshots. A page belongs to the mapping that it had when first touched, or, if none was
+ * known then, to the anonymous one that it has at the end. `ids` may be NULL; a simulation's
+ * numbers for the pages save looking each up again.
  */
 int page_index_add(struct page_index *page_index, const struct pagetrail_batch *batch,
 		   const uint32_t *ids);
