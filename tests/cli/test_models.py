@@ -155,7 +155,8 @@ class Replay(Case):
         # Snapshots at the bursts' own period could hold two bursts and then none, so take ten to each.
         replay = self.start(UNSANITIZED, "replay", "redis", "--speed", "0.5")
         self.assertIn(b"replaying", replay.stderr.readline())
-        self.call("record", "-p", replay.pid, "-i", "20ms", "-o", "replayed")
+        # The bursts keep step with the snapshots, so without a pause all could fall in the blind time.
+        self.call("record", "-p", replay.pid, "-i", "20ms", "--pause", "-o", "replayed")
         curves = [
             self.json("sim", name, "--policy", "ws", "--windows", windows)
             for name, windows in (("redis", "100ms,500ms,1s,2s"), ("replayed", "200ms,1s,2s,4s"))
