@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from pathlib import Path
 
 from support import GOLDEN, UNSANITIZED, WORKLOAD, Case, lru_faults, needs_backend
 
@@ -11,6 +12,20 @@ GIB_PAGES = 262144
 
 def hot(pages):
     return "loop", f"pages={pages}", f"hot={pages}"
+
+
+def pages_worth_sampling(case):
+    """At least 1 GiB, and more where bits are so cheap that only a sparse sample saves anything."""
+    target = case.start_workload(*hot(1000))
+    said = case.call("record", "-p", target.pid, "--sample", 2, "-d", "100ms", "-o", "priced").stderr
+    target.kill()
+    saves_from = re.search(r"--sample (\d+) and up do", said)
+    # A sample must keep 1,500 pages and save clearly, and the prices move between runs.
+    pages = max(GIB_PAGES, 4 * 2048 * int(saves_from[1])) if saves_from else GIB_PAGES
+    available_kib = int(re.search(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text())[1])
+    if pages * 4 > 0.75 * available_kib:
+        case.skipTest(f"a sample pays here only from {pages // GIB_PAGES} GiB, and that much is not free")
+    return pages
 
 
 @needs_backend
@@ -85,7 +100,8 @@ class Cost(Case):
             self.assertEqual((info["max_overhead"], info["sample"]), (limit, 1))
 
     def test_a_budget_bounds_both_shares_from_the_first_clear_and_says_what_to_try(self):
-        target = self.start_workload(*hot(GIB_PAGES))
+        pages = pages_worth_sampling(self)
+        target = self.start_workload(*hot(pages))
         said = self.call(
             "record",
             "-p",
@@ -105,7 +121,7 @@ class Cost(Case):
         self.assertLess(info["target_overhead"] + info["recorder_overhead"] - looks, 0.002 * 1.5)
         self.assertEqual(info["snapshots"], 1)
         self.assertGreaterEqual(info["duration_ns"], 3e9)
-        self.assertAlmostEqual((info["unreached_pages"] + info["pages"]) / GIB_PAGES, 1, delta=0.01)
+        self.assertAlmostEqual((info["unreached_pages"] + info["pages"]) / pages, 1, delta=0.01)
         self.assertRegex(said, r"budget of 0.2% left only 1 snapshot.* try --sample auto, -d \d+[sm]")
         self.assertIn("nothing is known of those pages", " ".join(self.json("report", "trace")["warnings"]))
 
@@ -167,7 +183,8 @@ class Sampling(Case):
         self.assertEqual(self.faults("sad", "lru,opt", sizes), self.faults("full", "lru,opt", sizes))
 
     def test_auto_leaves_a_small_process_whole_and_samples_a_large_one(self):
-        for pages, least, most in ((1000, 1, 1), (GIB_PAGES, 2, GIB_PAGES // 1500)):
+        large = pages_worth_sampling(self)
+        for pages, least, most in ((1000, 1, 1), (large, 2, large // 1500)):
             target = self.start_workload(*hot(pages))
             self.call(
                 "record",
@@ -189,13 +206,14 @@ class Sampling(Case):
 
     def test_auto_thins_the_sample_as_a_command_grows(self):
         flags = ["--sample", "auto", "--max-overhead", 20, "-i", "20ms", "--terminate", "--rotate-time", "1s"]
-        recorder = self.start_recorder(*flags, "-o", "trace", "--", WORKLOAD, *hot(GIB_PAGES))
+        pages = pages_worth_sampling(self)
+        recorder = self.start_recorder(*flags, "-o", "trace", "--", WORKLOAD, *hot(pages))
         recorder.stdout.readline()  # It has now touched every page.
         time.sleep(3)
         self.stop(recorder)
         info = self.json("info", "trace")
-        self.assertTrue(1 < info["sample"] <= GIB_PAGES // 1500, info["sample"])
-        self.assertAlmostEqual(info["pages"] / GIB_PAGES, 1, delta=0.01)
+        self.assertTrue(1 < info["sample"] <= pages // 1500, info["sample"])
+        self.assertAlmostEqual(info["pages"] / pages, 1, delta=0.01)
 
     def test_a_sample_that_cannot_be_had_gets_one_line(self):
         target = self.start_workload(*hot(20000))
