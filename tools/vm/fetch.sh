@@ -30,19 +30,33 @@ dependency() {
 		{ echo "Cannot find $1; the guests need Debian 12's package sources." >&2 && false; }
 }
 
+# Prints the newest kernel image of a version and flavour that has its headers. The metapackages will
+# not do: while a new release waits to be signed, they name an old one whose headers are gone.
+newest_image() {
+	local names headers image
+	names=$(apt_for "$arch" apt-cache pkgnames linux-)
+	while read -r headers; do
+		image=${headers/headers/image}
+		grep -Fx -m1 "$image" <<<"$names" && return
+		grep -Fx -m1 "$image-unsigned" <<<"$names" && return
+	done < <(grep -Ex "linux-headers-$1\.[0-9+deb.-]+-$2" <<<"$names" | sort -rV)
+	echo "Cannot find Linux $1 for $2 with its headers; the guests need Debian 12's package sources." >&2
+	false
+}
+
 echo "Fetching Debian's $series for $arch" >&2
 if [[ $series == libraries ]]; then
 	apt_for "$arch" apt-get download busybox-static libbpf{1,-dev} libelf{1,-dev} libzstd{1,-dev} zlib1g{,-dev} \
 		libbz2-{1.0,dev} liblzma{5,-dev} libjansson{4,-dev} libcmocka{0,-dev} lib{ncurses,ncursesw,tinfo}6 libncurses-dev
 else
-	flavour=cloud-$arch
-	[[ $series != 6.12 ]] || flavour=$series-$flavour
+	version=$series flavour=cloud-$arch
 	if [[ $series == xen ]]; then
-		flavour=$arch
+		version=6.1 flavour=$arch
 		apt_for "$arch" apt-get download "xen-hypervisor-4.17-$arch"
 	fi
-	image=$(dependency "linux-image-$flavour" '^linux-image')
+	image=$(newest_image "$version" "$flavour")
 	headers=${image/image/headers}
+	headers=${headers%-unsigned}
 	common=$(dependency "$headers" 'common')
 	kbuild=$(dependency "$headers" 'kbuild')
 	apt_for "$arch" apt-get download "$image" "$headers" "$common"
