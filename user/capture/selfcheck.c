@@ -7,8 +7,12 @@
 #define PAGES 64
 /* Which of them are touched after all have been cleared. */
 #define PATTERN UINT64_C(0x9e3779b97f4a7c15)
-/* DAMON or reclaim can take a bit during any one trial. */
-#define TRIALS 4
+/*
+ * No one trial decides. DAMON or reclaim can take a bit from a sound backend, and a context switch
+ * can flush the TLB for a broken one.
+ */
+#define PASSES_TO_ACCEPT 3
+#define FAULTS_TO_REFUSE 4
 
 struct trial {
 	struct backend *backend;
@@ -69,20 +73,26 @@ static int run_trials(struct trial *trial)
 {
 	struct observation observation = { 0 };
 	const char *fault = "it does not run";
+	uint64_t passes = 0, faults = 0;
 	int error = target_update(trial->self)
 			    ? target_attach(trial->self, trial->backend, &observation)
 			    : -ESRCH;
 
-	/* The first trial names the fault, as later ones start from what it left. */
-	for (uint64_t i = 0; !error && fault && i < TRIALS; i++) {
+	while (!error && passes < PASSES_TO_ACCEPT && faults < FAULTS_TO_REFUSE) {
 		const char *latest = NULL;
 
-		error = try_pattern(trial, i, &latest);
-		fault = error || (i && latest) ? fault : latest;
+		error = try_pattern(trial, passes + faults, &latest);
+		if (error)
+			break;
+		/* The first fault is the one to name, as later trials start from what it left. */
+		if (latest && !faults)
+			fault = latest;
+		faults += latest != NULL;
+		passes += latest == NULL;
 	}
 	target_detach(trial->self);
 	/* Another recorder has us as its target, which shows that the backend works. */
-	if (error == -EBUSY || (!error && !fault))
+	if (error == -EBUSY || passes == PASSES_TO_ACCEPT)
 		return 0;
 	if (error < 0 && error != -ESRCH)
 		return error;
