@@ -196,11 +196,18 @@ static void write_pages(volatile char *pages, size_t count)
 		pages[i * PAGE_BYTES] = 1;
 }
 
-/* After a sleep, a hypervisor can take far longer over our idle table than over a busy target's. */
-static double median_of_quick(uint64_t *values, size_t count)
+/*
+ * After a sleep, a hypervisor can take far longer over our idle table than over a busy target's.
+ * A trial is a difference of two times, so it can also read too low, and must not then make the
+ * ordinary ones look slow.
+ */
+static double median_of_quick(uint64_t *values, size_t count, uint64_t first_ns)
 {
+	uint64_t quick_ns;
+
 	sort_u64(values, count);
-	while (values[0] && values[count - 1] > SLOW_TRIAL_FACTOR * values[0])
+	quick_ns = MAX(values[0], first_ns / 2);
+	while (values[count - 1] > SLOW_TRIAL_FACTOR * quick_ns)
 		count--;
 	return median(values, count);
 }
@@ -208,10 +215,13 @@ static double median_of_quick(uint64_t *values, size_t count)
 void prices_retry_bit(struct prices *prices, struct bit_trials *trials)
 {
 	uint64_t sorted[BIT_TRIALS_KEPT], warm;
+	double median_ns;
 
+	if (!trials->count)
+		trials->first_ns = (uint64_t)(prices->bit * RETRIAL_PAGES);
 	/* The first measurement counts as the first few trials. */
 	for (; trials->count < BIT_TRIALS_KEPT / 4; trials->count++)
-		trials->latest_ns[trials->count] = (uint64_t)(prices->bit * RETRIAL_PAGES);
+		trials->latest_ns[trials->count] = trials->first_ns;
 	if (!trials->pages && !(trials->pages = map_pages(RETRIAL_PAGES)))
 		return;
 	write_pages(trials->pages, RETRIAL_PAGES);
@@ -220,8 +230,8 @@ void prices_retry_bit(struct prices *prices, struct bit_trials *trials)
 	trials->latest_ns[trials->count++ % BIT_TRIALS_KEPT] =
 		subtract_or_zero(time_touches(trials->pages, RETRIAL_PAGES), warm);
 	memcpy(sorted, trials->latest_ns, sizeof(sorted));
-	prices->bit = MAX(
-		median_of_quick(sorted, MIN(trials->count, BIT_TRIALS_KEPT)) / RETRIAL_PAGES, 1);
+	median_ns = median_of_quick(sorted, MIN(trials->count, BIT_TRIALS_KEPT), trials->first_ns);
+	prices->bit = MAX(median_ns / RETRIAL_PAGES, 1);
 }
 
 void bit_trials_free(struct bit_trials *trials)

@@ -26,6 +26,7 @@ struct prices {
  */
 struct bit_trials {
 	char *pages;
+	uint64_t first_ns; /* what a trial would take at the price that was measured first */
 	uint64_t latest_ns[BIT_TRIALS_KEPT];
 	size_t count;
 };
