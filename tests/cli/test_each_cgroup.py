@@ -1,10 +1,17 @@
 """One recorder for many cgroups."""
 
 import os
+import re
 import time
 from pathlib import Path
 
 from support import PAGETRAIL, UNSANITIZED, Case, needs_backend, needs_root
+
+
+def pages_that_cost(case, seconds):
+    """How many pages in use make a snapshot this dear, at the prices that this machine has."""
+    number, unit = re.search(r"costs about\s+([\d.]+)\s+(\w+)", case.text("doctor")).groups()
+    return int(2**18 * seconds / (float(number) * {"us": 1e-6, "ms": 1e-3, "s": 1}[unit]))
 
 
 @needs_backend
@@ -119,13 +126,15 @@ class EachCgroup(Case):
 
     def test_the_budget_is_shared_and_a_large_service_cannot_starve_a_small_one(self):
         self.start_service(self.group / "small.service", "loop", "pages=64", "hot=8")
-        self.start_service(self.group / "large.service", "loop", "pages=16384", "hot=16384")
+        pages = max(16384, min(pages_that_cost(self, 0.03), 2**19))
+        self.start_service(self.group / "large.service", "loop", f"pages={pages}", f"hot={pages}")
         flags = ["-i", "10ms", "--max-overhead", 4, "-o", "out", "-d", "10s"]
         self.call("record", "--each-cgroup", f"{self.group}/*", *flags, program=UNSANITIZED)
         small, large = (self.json("info", f"out/{name}.service") for name in ("small", "large"))
         costs = [info["target_overhead"] + info["recorder_overhead"] for info in (small, large)]
         self.assertLess(sum(costs), 0.04 * 1.5)
         self.assertGreater(costs[0], 0.04 / 4)
+        self.assertGreater(costs[0], costs[1] / 1.4)
         self.assertGreater(small["snapshots"], 3 * large["snapshots"])
 
     def test_a_harvest_that_cannot_be_divided_does_not_hold_up_the_others(self):

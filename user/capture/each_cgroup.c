@@ -12,6 +12,11 @@
 #define CREDIT_AGE (2 * SECOND)
 /* Each waking has a cost of its own, so credit is left to gather for at least this long. */
 #define SLEEP_MIN (100 * MILLISECOND)
+/*
+ * One whose interval is shorter than a sleep would get a single turn at each waking, and the others
+ * all the rest. So it keeps a claim to what the budget earns in this time, and may borrow that.
+ */
+#define CLAIM_TIME (2 * SLEEP_MIN)
 
 /* One payment in advance holds the others up for this part of an interval, or for SLEEP_MIN. */
 #define PAYMENT_ONE_IN 16
@@ -19,7 +24,7 @@
 struct turns {
 	struct services *services;
 	struct budget *budget;
-	double level_ns; /* what the last one to get a turn had cost by then */
+	double level_ns; /* the most that any had cost when it got a turn */
 };
 
 static double payment_ns(const struct turns *turns)
@@ -53,11 +58,10 @@ static double spent_ns(const struct service *service)
 	       (is_running(service) ? service->recording->meter.budget.spent_ns : 0);
 }
 
-/*
- * One that is new, or has wanted nothing for a time, has no claim to what others spent meanwhile.
- */
+/* One that is new, or has wanted nothing for a time, forgoes what it is behind, but for a claim. */
 static struct service *choose_next(struct turns *turns)
 {
+	double floor_ns = turns->level_ns - turns->budget->rate * CLAIM_TIME;
 	struct service *next = NULL;
 
 	vec_for_each(each, &turns->services->all) {
@@ -65,11 +69,17 @@ static struct service *choose_next(struct turns *turns)
 
 		if (!wants_turn(turns, service))
 			continue;
-		service->forgone_ns += MAX(turns->level_ns - spent_ns(service), 0);
+		service->forgone_ns += MAX(floor_ns - spent_ns(service), 0);
 		if (!next || spent_ns(service) < spent_ns(next))
 			next = service;
 	}
 	return next;
+}
+
+static uint64_t turn_ready_at(const struct turns *turns, const struct service *service)
+{
+	return subtract_or_zero(budget_ready_at(turns->budget, 0),
+				spent_ns(service) < turns->level_ns ? CLAIM_TIME : 0);
 }
 
 static void advance(struct turns *turns, struct service *service, bool has_turn)
@@ -86,7 +96,7 @@ static void advance(struct turns *turns, struct service *service, bool has_turn)
 
 static void give_turn(struct turns *turns, struct service *service)
 {
-	turns->level_ns = spent_ns(service);
+	turns->level_ns = MAX(turns->level_ns, spent_ns(service));
 	if (has_to_save(turns, service)) {
 		service->saved_ns += payment_ns(turns);
 		budget_charge(turns->budget, payment_ns(turns));
@@ -135,14 +145,14 @@ static uint64_t step(struct turns *turns)
 		if (is_running(*service) && (*service)->recording->wake_ns <= now)
 			advance(turns, *service, false);
 	next = choose_next(turns);
-	if (next && budget_ready_at(turns->budget, 0) <= now) {
+	if (next && turn_ready_at(turns, next) <= now) {
 		give_turn(turns, next);
 		return 0;
 	}
 	vec_for_each(service, &turns->services->all)
 		if (is_running(*service))
 			wake = MIN(wake, (*service)->recording->wake_ns);
-	return next ? MIN(wake, MAX(budget_ready_at(turns->budget, 0), now + SLEEP_MIN)) : wake;
+	return next ? MIN(wake, MAX(turn_ready_at(turns, next), now + SLEEP_MIN)) : wake;
 }
 
 static int run(struct services *services)
