@@ -117,6 +117,23 @@ static void a_process_with_a_device_is_never_flushed_through_clear_refs(void **s
 	assert_true(backend_is("kmod") || read_trace(0, (struct pattern){ 1, 1, 1, 1 })->unflushed);
 }
 
+/* No TLB holds this many pages, so some are accessed again soon after a clear of everything. */
+static void the_first_clear_is_flushed_by_a_recorder_with_one_cpu(void **state)
+{
+	struct child *target = start_workload("loop pages=65536 hot=8192 cpu=0");
+	const struct pagetrail_batch *batch;
+	struct pagetrail_trace *trace;
+
+	finish_well(start_recorder_by("taskset 1", target->pid, "-i 1s -d 1s"));
+	trace = open_trace();
+	assert_true(pagetrail_next(trace, &batch) > 0);
+	assert_false(batch->snapshot->flags & PAGETRAIL_UNFLUSHED);
+	pagetrail_close(trace);
+	assert_in_range(
+		read_trace(target->first_page, (struct pattern){ 65536, 8192, 1, 1 })->expected[0],
+		8192 - (bits_are_stolen() ? 82 : 0), 8192);
+}
+
 /* Locked pages leave eBPF only the flush by overlap, which needs two CPUs at once. */
 static void a_flush_on_a_saturated_host_works_or_is_declared(void **state)
 {
@@ -191,6 +208,7 @@ int main(int argc, char **argv)
 		live_test(new_pages_on_another_cpu_are_cleared),
 		live_test(pages_that_were_inaccessible_for_a_time_are_seen_again),
 		live_test(a_process_with_a_device_is_never_flushed_through_clear_refs),
+		live_test(the_first_clear_is_flushed_by_a_recorder_with_one_cpu),
 		live_test(a_flush_on_a_saturated_host_works_or_is_declared),
 		live_test(reclaim_during_a_recording_is_declared),
 		live_test(no_snapshot_of_a_sweep_over_huge_pages_is_short),

@@ -11,6 +11,8 @@
 #define VISIT_INTERRUPTS 2
 /* In a whole recording. */
 #define OVERLAP_RETRIES 24
+/* How long a target that shares our CPU is left to touch pages after a clear. */
+#define RETOUCH_TIME (5 * MILLISECOND)
 
 int read_slice(struct job *job, uint64_t limit)
 {
@@ -42,21 +44,21 @@ static int flush_by_young(struct job *job, const struct pageset *young, const st
 	return range.end ? flush_by_range(&job->clearing, range, false) : 0;
 }
 
-static int flush_by_table(struct job *job, uint64_t page)
+static int flush_by_tables(struct job *job, uint64_t first, uint64_t end)
 {
 	struct pageset kinds[REGION_KINDS] = { 0 };
-	struct reading table = { 0 };
-	int error = walker_read(job->bpf->walker, job->target->pagemap, page, page + 1, &table);
+	struct reading tables = { 0 };
+	int error = walker_read(job->bpf->walker, job->target->pagemap, first, end, &tables);
 
 	if (!error)
-		error = pageset_update(&table.accessed, SET_DIFFERENCE, &table.read_only);
+		error = pageset_update(&tables.accessed, SET_DIFFERENCE, &tables.read_only);
 	if (!error)
-		error = maps_classify(&job->target->maps, &table.accessed, kinds);
+		error = maps_classify(&job->target->maps, &tables.accessed, kinds);
 	if (!error)
-		error = flush_by_young(job, &kinds[REGION_ANONYMOUS], &table.huge);
+		error = flush_by_young(job, &kinds[REGION_ANONYMOUS], &tables.huge);
 	for (size_t i = 0; i < REGION_KINDS; i++)
 		free(kinds[i].v);
-	reading_free(&table);
+	reading_free(&tables);
 	return error;
 }
 
@@ -69,22 +71,38 @@ int flush_by_anchors(struct job *job)
 		return flush_by_young(job, &job->bpf->kinds[REGION_ANONYMOUS], &reading->huge);
 	for (int i = 0; i < ANCHOR_TRIES && job->clearing.needs_flush && reading->resident.n; i++) {
 		size_t word = random_below(&job->session->anchor_seed, reading->resident.n);
+		uint64_t page = reading->resident.v[word].index * 64;
 
-		TRY(flush_by_table(job, reading->resident.v[word].index * 64));
+		TRY(flush_by_tables(job, page, page + 1));
 	}
 	return 0;
 }
 
+/* Whatever was not in the TLB sets its bit again at its next touch, and can then be an anchor. */
+static int flush_by_retouched(struct job *job)
+{
+	if (job->bpf->way != &way_cold || !job->slice->took_all ||
+	    !can_advise(&job->clearing, &job->bpf->kernel))
+		return 0;
+	sleep_until(now_ns() + RETOUCH_TIME);
+	return flush_by_tables(job, 0, PAGES_END);
+}
+
 /*
  * On a busy host the two threads may not get to run at once. The first round is often cleared
- * whole, which leaves no young page for another way of flushing, so it may try again.
+ * whole, which leaves no young page for another way of flushing, so it tries harder.
  */
-static bool insist_on_overlap(struct job *job)
+static int insist_on_flush(struct job *job)
 {
-	while (!flush_by_overlap(&job->clearing))
-		if (job->slice->round != 1 || job->bpf->overlap_retries++ >= OVERLAP_RETRIES)
-			return false;
-	return true;
+	struct clearing *clearing = &job->clearing;
+
+	job->session->overlap_failed = !flush_by_overlap(clearing);
+	if (!clearing->needs_flush || job->slice->round != 1)
+		return 0;
+	TRY(flush_by_retouched(job));
+	while (clearing->needs_flush && job->bpf->overlap_retries++ < OVERLAP_RETRIES)
+		job->session->overlap_failed = !flush_by_overlap(clearing);
+	return 0;
 }
 
 /*
@@ -99,7 +117,7 @@ static int flush_at_last(struct job *job)
 
 	if (clearing->needs_flush &&
 	    (bpf->kernel.has_soft_dirty || has_devices || bpf->way->clears_any_page))
-		job->session->overlap_failed = !insist_on_overlap(job);
+		TRY(insist_on_flush(job));
 	if (clearing->needs_flush && !has_devices &&
 	    (!bpf->kernel.has_soft_dirty || bpf->backend.options.allow_write_protect))
 		TRY(flush_by_refs(clearing));
