@@ -6,6 +6,7 @@
 struct looking {
 	struct target_set *target_set;
 	double share;
+	uint64_t paced_ns;
 	struct scope pending; /* ranges that share a table are read as one */
 };
 
@@ -62,18 +63,20 @@ static int look_at_new_mappings(struct looking *looking, struct target *target)
 static int look_between(void *context, struct target *target)
 {
 	struct looking *looking = context;
-	uint64_t start = now_ns();
+	uint64_t start = now_ns(), took_ns;
 
 	if (target->observation->settled && start < target->look_due_ns)
 		return look_at_new_mappings(looking, target);
 	TRY(look_at(looking->target_set, target, target_scope(target), LOOK_ALL));
+	took_ns = now_ns() - start;
 	target->look_due_ns =
-		start + (uint64_t)((double)(now_ns() - start) *
-				   (double)looking->target_set->targets.n / looking->share);
+		start + (uint64_t)((double)took_ns * (double)looking->target_set->targets.n /
+				   looking->share);
+	looking->paced_ns += target->observation->settled ? took_ns : 0;
 	return 0;
 }
 
-int look_between_harvests(struct target_set *set, double share)
+int look_between_harvests(struct target_set *set, double share, uint64_t *paced_ns)
 {
 	struct looking looking = { set, share };
 
@@ -87,6 +90,7 @@ int look_between_harvests(struct target_set *set, double share)
 				     look_between, &looking));
 	}
 	surge_watch(set);
+	*paced_ns = looking.paced_ns;
 	return 0;
 }
 

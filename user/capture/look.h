@@ -7,9 +7,9 @@
 /*
  * For a stretched interval: finds new processes, and looks at them and at new
  * mappings, which may not last. It also looks at all of each target in turn, for
- * about `share` of the time.
+ * about `share` of the time, and gives the time that those looks took in *paced_ns.
  */
-int look_between_harvests(struct target_set *set, double share);
+int look_between_harvests(struct target_set *set, double share, uint64_t *paced_ns);
 /* Looks again at the pages of the latest slices. A failure is left for the next harvest to meet. */
 void look_at_harvested(struct target_set *set);
 /* Looks at everything, as the recording ends. */

@@ -198,23 +198,40 @@ static int advance_round(struct recording *recording, uint64_t *wake_ns)
 	return 0;
 }
 
+/*
+ * A look at all of a large target is paid off along with the looks that follow. Charged at once, it
+ * would hold up those, and what began and ended meanwhile would be lost.
+ */
+static void charge_look(struct timing *timing, double cost_ns, double full_ns)
+{
+	double own_ns = MAX(cost_ns - full_ns, 0), paid_off_ns;
+
+	timing->full_looks_owed_ns += cost_ns - own_ns;
+	paid_off_ns = MIN(timing->full_looks_owed_ns,
+			  own_ns * FULL_LOOKS_SHARE / (LOOKS_SHARE - FULL_LOOKS_SHARE));
+	timing->full_looks_owed_ns -= paid_off_ns;
+	budget_charge(&timing->looks, own_ns + paid_off_ns);
+}
+
 static int look_between(struct recording *recording)
 {
 	double rate = recording->meter.budget.rate * recording->fair_share;
-	uint64_t start = now_ns();
+	uint64_t start = now_ns(), full_ns = 0;
 
 	recording->timing.looks.rate = LOOKS_SHARE * rate;
 	meter_count_recorder(&recording->meter);
 	/* While the output is blocked no snapshot takes away what looks would pile up. */
 	if (collector_has_room(&recording->recorder->collector))
-		TRY(look_between_harvests(&recording->target_set, FULL_LOOKS_SHARE * rate));
+		TRY(look_between_harvests(&recording->target_set, FULL_LOOKS_SHARE * rate,
+					  &full_ns));
 	round_charge_seen_bits(&recording->round);
 	TRY(sampling_follow(recording));
 	if (recording->options->command)
 		command_reap(&recording->recorder->result->command);
 	show_progress(recording);
 	budget_expire(&recording->timing.looks, start, recording->round.interval_ns);
-	budget_charge(&recording->timing.looks, (double)meter_count_recorder(&recording->meter));
+	charge_look(&recording->timing, (double)meter_count_recorder(&recording->meter),
+		    (double)full_ns);
 	recording->timing.look_ns = MAX(start + recording->round.interval_ns,
 					budget_ready_at(&recording->timing.looks, 0));
 	return 0;
