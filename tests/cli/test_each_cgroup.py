@@ -128,7 +128,7 @@ class EachCgroup(Case):
         self.start_service(self.group / "small.service", "loop", "pages=64", "hot=8")
         pages = max(16384, min(pages_that_cost(self, 0.03), 2**19))
         self.start_service(self.group / "large.service", "loop", f"pages={pages}", f"hot={pages}")
-        flags = ["-i", "10ms", "--max-overhead", 4, "-o", "out", "-d", "10s"]
+        flags = ["-i", "2ms", "--max-overhead", 4, "-o", "out", "-d", "10s"]
         self.call("record", "--each-cgroup", f"{self.group}/*", *flags, program=UNSANITIZED)
         small, large = (self.json("info", f"out/{name}.service") for name in ("small", "large"))
         costs = [info["target_overhead"] + info["recorder_overhead"] for info in (small, large)]
@@ -136,6 +136,14 @@ class EachCgroup(Case):
         self.assertGreater(costs[0], 0.04 / 4)
         self.assertGreater(costs[0], costs[1] / 1.4)
         self.assertGreater(small["snapshots"], 3 * large["snapshots"])
+
+    def test_a_cgroup_that_waits_for_the_budget_sleeps_and_then_gets_its_snapshot(self):
+        self.start_service(self.group / "only.service", "loop", "pages=64", "hot=8")
+        flags = ["-i", "1ms", "--max-overhead", 2, "-o", "out", "-d", "5s"]
+        recorder = self.start(UNSANITIZED, "record", "--each-cgroup", f"{self.group}/*", *flags)
+        wakings = os.wait4(recorder.pid, 0)[2].ru_nvcsw
+        snapshots = self.json("info", "out/only.service")["snapshots"]
+        self.assertLess(wakings, 40 * snapshots)
 
     def test_a_harvest_that_cannot_be_divided_does_not_hold_up_the_others(self):
         self.start_service(self.group / "small.service", "loop", "pages=64", "hot=8")

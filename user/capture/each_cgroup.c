@@ -14,9 +14,9 @@
 #define SLEEP_MIN (100 * MILLISECOND)
 /*
  * One whose interval is shorter than a sleep would get a single turn at each waking, and the others
- * all the rest. So it keeps a claim to what the budget earns in this time, and may borrow that.
+ * all the rest. So it keeps a claim to its share of this much time, and may borrow that.
  */
-#define CLAIM_TIME (2 * SLEEP_MIN)
+#define CLAIM_TIME (3 * SLEEP_MIN)
 
 /* One payment in advance holds the others up for this part of an interval, or for SLEEP_MIN. */
 #define PAYMENT_ONE_IN 16
@@ -61,7 +61,8 @@ static double spent_ns(const struct service *service)
 /* One that is new, or has wanted nothing for a time, forgoes what it is behind, but for a claim. */
 static struct service *choose_next(struct turns *turns)
 {
-	double floor_ns = turns->level_ns - turns->budget->rate * CLAIM_TIME;
+	double share = ratio(turns->budget->rate, (double)turns->services->active);
+	double floor_ns = turns->level_ns - share * CLAIM_TIME;
 	struct service *next = NULL;
 
 	vec_for_each(each, &turns->services->all) {
@@ -90,6 +91,9 @@ static void advance(struct turns *turns, struct service *service, bool has_turn)
 	recording->has_turn = has_turn;
 	error = recording_advance(recording);
 	recording->has_turn = false;
+	/* One that could not use its turn asks again when it can. */
+	if (has_turn)
+		recording->wants_turn_since_ns = 0;
 	if (error < 0)
 		service_fail(turns->services, service);
 }
@@ -115,7 +119,10 @@ static void give_turn(struct turns *turns, struct service *service)
 	}
 }
 
-/* What no one recording caused is counted to all of them alike. */
+/*
+ * What no one recording caused is counted to all of them alike, but charged to the shared budget
+ * alone. One that wakes when its own debt is paid would else always find a new one, for the waking.
+ */
 static void share_out_own_cost(struct turns *turns)
 {
 	struct recorder *recorder = turns->services->recorder;
@@ -126,10 +133,8 @@ static void share_out_own_cost(struct turns *turns)
 		running += is_running(*service);
 	vec_for_each(service, &turns->services->all)
 		if (is_running(*service))
-			meter_count_helper(&(*service)->recording->meter,
-					   cost_ns / MAX(running, 1));
-	if (!running)
-		budget_charge(turns->budget, (double)cost_ns);
+			(*service)->recording->meter.recorder_ns += cost_ns / MAX(running, 1);
+	budget_charge(turns->budget, (double)cost_ns);
 }
 
 /* Does all that is due and can be paid for, but gives at most one turn. Returns when to go on. */
