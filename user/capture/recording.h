@@ -42,7 +42,6 @@ struct timing {
 	uint64_t begin_by_ns, end_ns;
 	uint64_t peek_ns, look_ns; /* when each is next due */
 	struct budget looks;
-	double full_looks_owed_ns; /* not yet charged to that */
 	uint64_t watched_since_ns; /* the mean time of the last round's slices */
 	bool was_spread;	   /* the last round */
 	uint64_t paused_cost_ns;   /* of the last round, which with --pause is saved up for */

@@ -9,8 +9,8 @@
 #define PEEK_DELAY_MIN (500 * MICROSECOND)
 /* A peek is not worth a wake of its own this soon before the next. */
 #define PEEK_INTERVAL_MIN (5 * MILLISECOND)
-/* The parts of the budget for looks between harvests, and for those at a whole target. */
-#define LOOKS_SHARE 0.2
+/* The parts of the budget for looks between harvests: at what is new, and at a whole target. */
+#define LOOKS_SHARE 0.12
 #define FULL_LOOKS_SHARE 0.08
 /* A wait for its turn of over this part of the interval counts as stretching it. */
 #define HELD_FROM_ONE_IN 8
@@ -33,11 +33,15 @@ static int begin_trace(struct recording *recording)
 	return 0;
 }
 
-/* A look follows every interval in which no snapshot comes, from the time that the next is due. */
+/*
+ * A look follows every interval in which no snapshot comes, from the time that the next is due, as
+ * far as their part of the budget allows.
+ */
 static void plan_looks(struct recording *recording, uint64_t due_ns)
 {
 	recording->timing.look_ns = recording->meter.budget.rate > 0
-					    ? due_ns + recording->round.interval_ns / 4
+					    ? MAX(due_ns + recording->round.interval_ns / 4,
+						  budget_ready_at(&recording->timing.looks, 0))
 					    : NEVER;
 }
 
@@ -199,20 +203,9 @@ static int advance_round(struct recording *recording, uint64_t *wake_ns)
 }
 
 /*
- * A look at all of a large target is paid off along with the looks that follow. Charged at once, it
- * would hold up those, and what began and ended meanwhile would be lost.
+ * The looks at whole targets keep to their own part of the budget. Were they charged with the
+ * others, a large one would hold those up, and what began and ended meanwhile would be lost.
  */
-static void charge_look(struct timing *timing, double cost_ns, double full_ns)
-{
-	double own_ns = MAX(cost_ns - full_ns, 0), paid_off_ns;
-
-	timing->full_looks_owed_ns += cost_ns - own_ns;
-	paid_off_ns = MIN(timing->full_looks_owed_ns,
-			  own_ns * FULL_LOOKS_SHARE / (LOOKS_SHARE - FULL_LOOKS_SHARE));
-	timing->full_looks_owed_ns -= paid_off_ns;
-	budget_charge(&timing->looks, own_ns + paid_off_ns);
-}
-
 static int look_between(struct recording *recording)
 {
 	double rate = recording->meter.budget.rate * recording->fair_share;
@@ -230,8 +223,8 @@ static int look_between(struct recording *recording)
 		command_reap(&recording->recorder->result->command);
 	show_progress(recording);
 	budget_expire(&recording->timing.looks, start, recording->round.interval_ns);
-	charge_look(&recording->timing, (double)meter_count_recorder(&recording->meter),
-		    (double)full_ns);
+	budget_charge(&recording->timing.looks,
+		      (double)subtract_or_zero(meter_count_recorder(&recording->meter), full_ns));
 	recording->timing.look_ns = MAX(start + recording->round.interval_ns,
 					budget_ready_at(&recording->timing.looks, 0));
 	return 0;
