@@ -51,6 +51,7 @@ struct slice {
 	uint64_t allowance_ns; /* it may stop early, once it has cleared about this cost's worth */
 	uint64_t credit_ns;    /* the most that a whole clear may cost now */
 	bool avoids_whole;     /* leave set whatever only a whole clear can take */
+	bool is_paused;	       /* the target is stopped meanwhile */
 	double hot_share;      /* of the set bits, those that the target is likely to set again */
 
 	/* Results. */

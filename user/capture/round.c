@@ -155,9 +155,11 @@ static void prepare_slice(struct round *round, const struct target *target, uint
 {
 	struct slice *slice = &round->slice;
 	uint64_t cursor = target->observation->cursor;
-	bool is_paced = has_budget(round) && (round->is_baseline || !round->is_indivisible);
+	bool is_paused = round->is_indivisible && !round->is_baseline;
+	bool is_paced = has_budget(round) && !is_paused;
 
 	slice_reset(slice);
+	slice->is_paused = is_paused;
 	slice->round = *round->latest_number;
 	slice->scope = target_scope(target);
 	slice->scope.first = cursor;

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/random.h"
+#include "capture/observation.h"
 
 /* The tables of a sample in which to seek pages for a flush. */
 #define ANCHOR_TRIES 4
@@ -78,10 +79,14 @@ int flush_by_anchors(struct job *job)
 	return 0;
 }
 
-/* Whatever was not in the TLB sets its bit again at its next touch, and can then be an anchor. */
+/*
+ * Whatever was not in the TLB sets its bit again at its next touch, and can then be an anchor. That
+ * takes a wait and a further walk, so it is only for a first clear, whose bits are discarded.
+ */
 static int flush_by_retouched(struct job *job)
 {
-	if (job->bpf->way != &way_cold || !job->slice->took_all ||
+	if (!job->clearing.needs_flush || job->bpf->way != &way_cold || !job->slice->took_all ||
+	    job->slice->is_paused || !job->target->observation->is_baseline ||
 	    !can_advise(&job->clearing, &job->bpf->kernel))
 		return 0;
 	sleep_until(now_ns() + RETOUCH_TIME);
@@ -90,19 +95,18 @@ static int flush_by_retouched(struct job *job)
 
 /*
  * On a busy host the two threads may not get to run at once. The first round is often cleared
- * whole, which leaves no young page for another way of flushing, so it tries harder.
+ * whole, which leaves no young page for another way of flushing, so it may try again.
  */
 static int insist_on_flush(struct job *job)
 {
 	struct clearing *clearing = &job->clearing;
 
 	job->session->overlap_failed = !flush_by_overlap(clearing);
-	if (!clearing->needs_flush || job->slice->round != 1)
-		return 0;
 	TRY(flush_by_retouched(job));
-	while (clearing->needs_flush && job->bpf->overlap_retries++ < OVERLAP_RETRIES)
+	while (clearing->needs_flush && job->slice->round == 1 &&
+	       job->bpf->overlap_retries++ < OVERLAP_RETRIES)
 		job->session->overlap_failed = !flush_by_overlap(clearing);
-	return 0;
+	return flush_by_retouched(job);
 }
 
 /*
