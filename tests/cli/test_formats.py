@@ -48,7 +48,7 @@ class Reading(Case):
                 self.assertEqual(self.json("info", self.write("trace", sample(name)))["format"], name)
                 self.assertEqual(self.pages("trace"), PAGES)
 
-    def test_bash_completes_the_formats_and_the_flags_for_reading(self):
+    def test_bash_completes_the_formats_the_policies_and_the_flags_for_reading(self):
         def completions(*words):
             script = """. "$0"; COMP_WORDS=("$@") COMP_CWORD=$(($# - 1)); _pagetrail "$1"; echo "${COMPREPLY[@]}" """
             arguments = ("-c", script, ROOT / "tools/package/completion.bash", PAGETRAIL, *words)
@@ -59,6 +59,9 @@ class Reading(Case):
         self.assertEqual(completions("model", "fit", "--from", "dr"), {"dramsim3", "drmemtrace"})
         written = {"ptrail", "hex", "decimal", "csv", "oracle", "rw", "din", "ranges"}
         self.assertEqual(completions("export", "--to", ""), written)
+        policies = {"lru", "opt", "fifo", "clock", "clock0", "segq", "linux", "ws", "sws", "pff"}
+        self.assertEqual(completions("sim", "--policy", ""), policies)
+        self.assertEqual(completions("compare", "--policy", "cl"), {"clock", "clock0"})
         self.assertEqual(completions("sim", "--unit", ""), {"byte", "page", "sector"})
         self.assertLessEqual({"--base", "--unit", "--columns"}, completions("info", "--"))
 

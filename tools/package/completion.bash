@@ -1,10 +1,11 @@
 # shellcheck shell=bash
 # Completion for pagetrail. Commands and options come from its own --help.
 
-# _pagetrail_listed OPTION COMMAND... prints the list that follows the colon in the option's help.
+# _pagetrail_listed OPTION COMMAND... prints the list after "any of" or a colon in the option's help.
 _pagetrail_listed() {
 	"${@:2}" --help 2>/dev/null | tr -s ' \n' ' ' |
-		sed -n "s/.* $1 [A-Z]* [^:]*: \(\([a-z0-9-]*, \)*[a-z0-9-]*\).*/\1/p" | tr -d ,
+		sed -n -e "s/.* $1 [A-Z]* any of \(\([a-z0-9-]*, \)*\).*/\1/p" \
+			-e "s/.* $1 [A-Z]* [^:]*: \(\([a-z0-9-]*, \)*[a-z0-9-]*\).*/\1/p" | tr -d ,
 }
 
 _pagetrail() {
@@ -18,8 +19,9 @@ _pagetrail() {
 	--sample) choices='auto' ;;
 	--order) choices='stride random linear' ;;
 	--kind) choices='lru-stack a0 irm wf' ;;
-	--policy) choices='lru opt fifo clock clock0 segq linux ws sws pff' ;;
-	--to | --from) choices=$(_pagetrail_listed "${COMP_WORDS[COMP_CWORD - 1]}" "$1" "${command[@]}") ;;
+	--policy | --to | --from)
+		choices=$(_pagetrail_listed "${COMP_WORDS[COMP_CWORD - 1]}" "$1" "${command[@]}")
+		;;
 	--base) choices='10 16' ;;
 	--unit) choices='byte page sector' ;;
 	model) choices='fit generate' ;;
