@@ -68,17 +68,31 @@ static void churn_once(uint64_t salt)
 	munmap(wide, 3 * AREA);
 }
 
+struct mapped_file {
+	int fd;
+	volatile uint64_t *words;
+};
+
+/* It must come before churn_once(), or it can land in a hole which a round later unmaps. */
+static struct mapped_file map_file(const char *path)
+{
+	struct mapped_file file = { open(path, O_RDWR | O_CREAT | O_TRUNC, 0600) };
+
+	require(file.fd >= 0 && ftruncate(file.fd, FILE_PAGES * PAGE) == 0, "file");
+	file.words = mmap(NULL, FILE_PAGES * PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, file.fd, 0);
+	require(file.words != MAP_FAILED, "mmap");
+	return file;
+}
+
 /* Writeback between the rounds loses a page's data if its dirty bit is lost. */
-static void *write_file(void *path)
+static void *write_file(void *argument)
 {
 	static uint64_t page[PAGE / 8];
-	int fd = open(path, O_RDWR | O_CREAT | O_TRUNC, 0600);
-	volatile uint64_t *words;
+	const struct mapped_file *file = argument;
+	volatile uint64_t *words = file->words;
+	int fd = file->fd;
 	uint64_t rounds = 0;
 
-	require(fd >= 0 && ftruncate(fd, FILE_PAGES * PAGE) == 0, "file");
-	words = mmap(NULL, FILE_PAGES * PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-	require(words != MAP_FAILED, "mmap");
 	for (; !finished || !rounds; rounds++) {
 		for (size_t i = 0; i < FILE_PAGES; i++)
 			words[i * PAGE / 8] += i;
@@ -98,12 +112,14 @@ static void *write_file(void *path)
 int run_churn(void)
 {
 	double end = seconds() + (double)number("ms", 1000) / 1e3;
+	struct mapped_file file;
 	pthread_t writer;
 	size_t rounds = 0;
 
 	if (!number("ms", 1000))
 		return 0;
-	require(!pthread_create(&writer, NULL, write_file, (void *)setting("path", "")), "thread");
+	file = map_file(setting("path", ""));
+	require(!pthread_create(&writer, NULL, write_file, &file), "thread");
 	while (seconds() < end || rounds < 4)
 		churn_once(rounds++);
 	finished = true;

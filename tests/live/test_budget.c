@@ -112,13 +112,15 @@ static void shared_memory_is_sampled_or_else_stretched_with_a_reason(void **stat
 
 /*
  * The loop makes every interval seconds long. The visitor's mapping, and then it too, end in one.
+ * read_trace() counts by address, so the visitor keeps away from the loop's.
  */
 static void a_stretched_interval_keeps_what_ends_within_it(void **state)
 {
 	uint64_t pages = in_guest() ? 131072 : 262144;
 	struct child *loop = start_workload("loop pages=%" PRIu64 " hot=%" PRIu64, pages, pages),
 		     *recorder;
-	struct child *visitor = start_workload("visit pages=300 ms=%d", in_guest() ? 5000 : 1500);
+	struct child *visitor =
+		start_workload("visit pages=300 at=0x100000000000 ms=%d", in_guest() ? 5000 : 1500);
 	uint64_t first_page = visitor->first_page;
 	const struct seen *seen;
 	char flags[64];
